@@ -1,0 +1,88 @@
+"""Checks of parameters, and the wording that errors and warnings share."""
+
+import inspect
+import math
+import reprlib
+import warnings
+from collections.abc import Collection, Iterable
+from itertools import islice
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+
+class InputWarning(UserWarning):
+    """The input was usable, but some of it was merged, left out or not calibrated."""
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the first caller outside this package."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("sk_calib."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def few(values: Iterable[Any], limit: int = 3) -> str:
+    """Show the first values of an offending lot."""
+    first = [v.item() if isinstance(v, np.generic) else v for v in islice(values, limit + 1)]
+    return ", ".join(map(_SHORT.repr, first[:limit])) + (", ..." if len(first) > limit else "")
+
+
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 60
+
+
+def check_integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, got {few([value])}.")
+    if int(value) < low:
+        raise ValueError(f"{name} must be at least {low}, got {value}.")
+    if int(value) > high:
+        raise ValueError(f"{name}={value} is past the limit of {high:,}.")
+    return int(value)
+
+
+def check_number(
+    name: str, value: Any, low: float, high: float = math.inf, *, exclusive: bool = False
+) -> float:
+    """Check for a finite number from `low` to `high`; `exclusive` leaves out both ends."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, got {few([value])}.")
+    number = float(value)
+    inside = low < number < high if exclusive else low <= number <= high
+    if not (inside and math.isfinite(number)):
+        if math.isinf(high):
+            span = f"finite and {'above' if exclusive else 'at least'} {low}"
+        else:
+            span = f"{'strictly ' if exclusive else ''}between {low} and {high}"
+        raise ValueError(f"{name} must be {span}, got {value}.")
+    return number
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {list(choices)}, got {few([value])}.")
+    return value
+
+
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, Integral | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {few([value])}.")
+    return bool(value)
+
+
+def draw_seed(random_state: Any) -> int:
+    """Turn any `random_state` into one integer."""
+    if isinstance(random_state, Integral):
+        return check_integer("random_state", random_state, 0, 2**32 - 1)
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31))
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        return int(check_random_state(random_state).randint(2**31 - 1))
+    raise TypeError(
+        "random_state must be None, an integer, a RandomState or a Generator, "
+        f"got {few([random_state])}."
+    )
