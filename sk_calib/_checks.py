@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import os
 import reprlib
 import warnings
 from collections.abc import Collection, Iterable
@@ -10,7 +11,8 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from sklearn.utils import check_random_state
+
+from sk_calib._limits import MAX_GENRES
 
 
 class InputWarning(UserWarning):
@@ -74,14 +76,42 @@ def check_flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def check_array(name: str, values: Any, *, ndim: int) -> np.ndarray:
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "cmM":
+            raise TypeError(f"found {array.dtype}")
+        array = array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise TypeError(f"{name} must be a {ndim}-D array of numbers: {error}.") from error
+    if array.ndim != ndim:
+        raise ValueError(f"{name} must be a {ndim}-D array, got shape {array.shape}.")
+    return array
+
+
+def check_shares(name: str, values: Any, *, ndim: int = 1) -> np.ndarray:
+    shares = check_array(name, values, ndim=ndim)
+    usable = (shares >= 0) & (shares < 1e300)  # room to add them up
+    if not usable.all():
+        raise ValueError(f"{name} must be finite and not negative, got {few(shares[~usable])}.")
+    return shares
+
+
+def check_genre_count(n_genres: int) -> None:
+    if n_genres > MAX_GENRES:
+        raise ValueError(f"There are {n_genres:,} genres, past the limit of {MAX_GENRES:,}.")
+
+
 def draw_seed(random_state: Any) -> int:
     """Turn any `random_state` into one integer."""
     if isinstance(random_state, Integral):
         return check_integer("random_state", random_state, 0, 2**32 - 1)
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**31))
-    if random_state is None or isinstance(random_state, np.random.RandomState):
-        return int(check_random_state(random_state).randint(2**31 - 1))
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31 - 1))
+    if random_state is None:  # not from NumPy's global generator, which is the caller's
+        return int.from_bytes(os.urandom(4)) >> 1
     raise TypeError(
         "random_state must be None, an integer, a RandomState or a Generator, "
         f"got {few([random_state])}."

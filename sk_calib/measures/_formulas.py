@@ -1,0 +1,155 @@
+"""The measures that have a closed formula."""
+
+import math
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+from sk_calib._checks import check_number
+from sk_calib._jit import inlined
+from sk_calib.measures._base import SummedMeasure
+from sk_calib.measures._log import LN_2, log
+from sk_calib.measures._terms import ScalarFormula, Term, compiled
+
+_TINY = 1e-290  # stands in for 0 under a fraction bar
+
+
+class _FormulaMeasure(SummedMeasure):
+    """A subclass gives its term and its slope in q, as functions of p, q and a parameter."""
+
+    _term: ScalarFormula
+    _slope: ScalarFormula
+
+    def _parameter(self) -> float:
+        return 0.0
+
+    def _check(self) -> None:
+        self._parameter()
+
+    def _open_term(self) -> AbstractContextManager[Term]:
+        return nullcontext(Term(compiled(self._term), compiled(self._slope), self._parameter()))
+
+
+class HellingerOverlap(_FormulaMeasure):
+    """The sum of ``sqrt(p q)``: 1 minus the squared Hellinger distance.
+
+    Examples
+    --------
+    >>> round(HellingerOverlap().overlap([0.5, 0.5], [0.78, 0.22]), 3)
+    0.956
+    """
+
+    @staticmethod
+    @inlined
+    def _term(p: float, q: float, _: float) -> float:
+        return math.sqrt(p * q)
+
+    @staticmethod
+    @inlined
+    def _slope(p: float, q: float, _: float) -> float:
+        return 0.5 * math.sqrt(p / (q + _TINY))
+
+
+class TotalVariationOverlap(_FormulaMeasure):
+    """The sum of ``min(p, q)``: 1 minus the total variation distance."""
+
+    @staticmethod
+    @inlined
+    def _term(p: float, q: float, _: float) -> float:
+        return p if p < q else q
+
+    @staticmethod
+    @inlined
+    def _slope(p: float, q: float, _: float) -> float:
+        return 1.0 if p > q else 0.0
+
+
+class JensenShannonOverlap(_FormulaMeasure):
+    """1 minus the Jensen-Shannon divergence in bits."""
+
+    @staticmethod
+    @inlined
+    def _term(p: float, q: float, _: float) -> float:
+        a, b = p + _TINY, q + _TINY
+        return (p * log(1 + b / a) + q * log(1 + a / b)) * (0.5 / LN_2)
+
+    @staticmethod
+    @inlined
+    def _slope(p: float, q: float, _: float) -> float:
+        return log(1 + p / (q + _TINY)) * (0.5 / LN_2)
+
+
+class TriangularOverlap(_FormulaMeasure):
+    """The sum of ``2 p q / (p + q)``: 1 minus half the triangular discrimination."""
+
+    @staticmethod
+    @inlined
+    def _term(p: float, q: float, _: float) -> float:
+        return 2 * p * q / (p + q + _TINY)
+
+    @staticmethod
+    @inlined
+    def _slope(p: float, q: float, _: float) -> float:
+        share = p / (p + q + _TINY)
+        return 2 * share * share
+
+
+class KLOverlap(_FormulaMeasure):
+    """Steck's smoothed KL divergence, turned into an overlap from 0 to 1.
+
+    Its miscalibration is ``KL(p, (1 - alpha) q + alpha p)`` in nats, at most ``ln(1 / alpha)``.
+
+    Parameters
+    ----------
+    alpha : float, default=0.01
+        The share of the target that is mixed into the list; from 1e-12 to below 1.
+    """
+
+    def __init__(self, alpha: float = 0.01) -> None:
+        self.alpha = alpha
+
+    def _parameter(self) -> float:
+        alpha = check_number("alpha", self.alpha, 0, 1, exclusive=True)
+        return check_number("alpha", alpha, 1e-12, 1)
+
+    @staticmethod
+    @inlined
+    def _term(p: float, q: float, alpha: float) -> float:
+        return -1 / log(alpha) * p * log(1 + (1 / alpha - 1) * q / (p + _TINY))
+
+    @staticmethod
+    @inlined
+    def _slope(p: float, q: float, alpha: float) -> float:
+        odds = 1 / alpha - 1
+        return -1 / log(alpha) * odds * p / (p + odds * q + _TINY)
+
+    def _to_miscalibration(self, overlap: Any) -> Any:
+        return (1 - overlap) * -math.log(self.alpha)
+
+
+class PowerOverlap(_FormulaMeasure):
+    """The sum of ``p ** (1 - beta) * q ** beta``.
+
+    Parameters
+    ----------
+    beta : float, default=0.5
+        Strictly between 0 and 1. A small value rewards touching every genre of the target, and a
+        large one the main genres. 0.5 is Hellinger.
+    """
+
+    _relative_cost = 5.0
+
+    def __init__(self, beta: float = 0.5) -> None:
+        self.beta = beta
+
+    def _parameter(self) -> float:
+        return check_number("beta", self.beta, 0, 1, exclusive=True)
+
+    @staticmethod
+    @inlined
+    def _term(p: float, q: float, beta: float) -> float:
+        return p * (q / (p + _TINY)) ** beta
+
+    @staticmethod
+    @inlined
+    def _slope(p: float, q: float, beta: float) -> float:
+        return beta * (p / (q + _TINY)) ** (1 - beta)

@@ -1,0 +1,70 @@
+"""How kernels reach a measure: through C functions that fill an array with its terms or slopes.
+
+So a solver is compiled once for all measures, a formula only when it is used, and a Python
+function is called once for many values.
+"""
+
+import ctypes
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from sk_calib._jit import CHECKS_BOUNDS, c_function, inlined, kernel_array
+
+# fill(parameter, p, q, out, count), with the three arrays given by address
+FILL = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_ssize_t] * 4)
+
+ScalarFormula = Callable[[float, float, float], float]
+
+
+class Term(NamedTuple):
+    """A measure as kernels see it."""
+
+    terms: int  # the address of a FILL function
+    slopes: int  # likewise; they are finite, and at a kink any slope that touches it
+    parameter: float = 0.0
+    needs_rescaling: bool = False  # G(p, p) is not 1 until it is divided by itself
+    rewards_outside_target: bool = False
+
+
+@cache
+def compiled(formula: ScalarFormula) -> int:
+    """The address of a FILL function that applies `formula(p, q, parameter)`."""
+
+    def fill(parameter: float, p: Any, q: Any, out: Any, count: int) -> None:
+        for i in range(count):
+            out[i] = formula(p[i], q[i], parameter)
+
+    fill.__qualname__ = formula.__qualname__
+    arrays = [types.CPointer(types.float64)] * 3
+    return c_function(types.void(types.float64, *arrays, types.intp), fill)
+
+
+def terms_of(term: Term, p: np.ndarray, q: np.ndarray) -> np.ndarray:
+    p, q, out = kernel_array(p, np.float64), kernel_array(q, np.float64), np.empty(len(p))
+    FILL(term.terms)(term.parameter, p.ctypes.data, q.ctypes.data, out.ctypes.data, len(out))
+    return out
+
+
+@inlined
+def fill(
+    address: int, parameter: float, p: np.ndarray, q: np.ndarray, out: np.ndarray, count: int
+) -> None:
+    """Call `Term.terms` or `Term.slopes` on the first `count` pairs of target and list shares."""
+    if CHECKS_BOUNDS and count > 0:  # numba cannot check the far side of the call
+        out[count - 1] = p[count - 1] + q[count - 1]
+    _call(address, parameter, p.ctypes.data, q.ctypes.data, out.ctypes.data, count)  # type: ignore[call-arg]
+
+
+@intrinsic
+def _call(_context: Any, address: Any, parameter: Any, p: Any, q: Any, out: Any, count: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        function = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments[1:]])
+        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), arguments[1:])
+
+    return types.void(types.intp, types.float64, *[types.intp] * 4), generate

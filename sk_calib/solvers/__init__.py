@@ -1,0 +1,8 @@
+"""Solvers, as objects whose parameters can be set and searched."""
+
+from sk_calib.solvers._continuous_greedy import ContinuousGreedy
+from sk_calib.solvers._exact import Exact
+from sk_calib.solvers._greedy import Greedy
+from sk_calib.solvers._local_search import LocalSearch
+
+__all__ = ["ContinuousGreedy", "Exact", "Greedy", "LocalSearch"]

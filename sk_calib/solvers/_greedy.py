@@ -1,0 +1,55 @@
+"""The paper's greedy: fill the positions in order."""
+
+import numpy as np
+
+from sk_calib._jit import kernel, subroutine
+from sk_calib.measures._base import Measure, SummedMeasure
+from sk_calib.measures._terms import Term
+from sk_calib.solvers import _by_distance
+from sk_calib.solvers._base import Solver, unproven
+from sk_calib.solvers._pool import Pool, Room, load_pool, move_mass, order_equal_weights
+from sk_calib.solvers._problem import Problem, Solution
+from sk_calib.solvers._scan import Draft, best_candidate, start_draft
+
+
+class Greedy(Solver):
+    """Give each position in turn to the candidate that raises the objective most.
+
+    It reaches at least half the optimum, and is the fastest solver.
+    """
+
+    def _solve(self, problem: Problem, measure: Measure, seed: int) -> Solution:
+        if not isinstance(measure, SummedMeasure):
+            return unproven(_by_distance.solve(problem, measure, improve=False))
+        lists, room = problem.empty_lists(), Room.of(problem)
+        with measure._open_term() as term:
+            _greedy_lists(problem, term, room, Draft.of(problem), lists)
+        return unproven(lists)
+
+    def _scans(self, n_candidates: float, k: int) -> float:
+        return k
+
+
+@kernel
+def _greedy_lists(
+    problem: Problem, term: Term, room: Room, draft: Draft, lists: np.ndarray
+) -> None:
+    for user in range(len(lists)):
+        pool = load_pool(problem, term, user, room)
+        fill_greedily(pool, draft, lists[user])
+        order_equal_weights(pool.weights, lists[user])
+
+
+@subroutine
+def fill_greedily(pool: Pool, draft: Draft, chosen: np.ndarray) -> None:
+    start_draft(pool, draft)
+    first_free = 0
+    for position in range(len(pool.weights)):
+        while np.isnan(draft.worth[first_free]):
+            first_free += 1
+        weight = pool.weights[position]
+        best = first_free if pool.stop[0] else best_candidate(pool, draft, weight, first_free)
+        chosen[position] = best
+        if not pool.allow_repeats:
+            draft.worth[best] = np.nan
+        move_mass(pool, draft.mass, best, 0.0, weight)

@@ -1,0 +1,142 @@
+"""Greedy, then replace and exchange items until nothing improves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sk_calib._jit import inlined, kernel, subroutine
+from sk_calib.measures._base import Measure, SummedMeasure
+from sk_calib.measures._terms import Term, fill
+from sk_calib.solvers import _by_distance
+from sk_calib.solvers._base import Solver, unproven
+from sk_calib.solvers._greedy import fill_greedily
+from sk_calib.solvers._pool import (
+    Pool,
+    Room,
+    index,
+    load_pool,
+    move_mass,
+    order_equal_weights,
+    priced_value,
+    sum_of_terms,
+)
+from sk_calib.solvers._problem import TIE, Problem, Solution
+from sk_calib.solvers._scan import Draft, best_candidate
+
+
+class LocalSearch(Solver):
+    """Improve the greedy list until no single replacement or exchange helps.
+
+    Greedy spends the top positions on weak items that carry many genres; this repairs that.
+    """
+
+    def _solve(self, problem: Problem, measure: Measure, seed: int) -> Solution:
+        if not isinstance(measure, SummedMeasure):
+            return unproven(_by_distance.solve(problem, measure, improve=True))
+        lists, room = problem.empty_lists(), Room.of(problem)
+        with measure._open_term() as term:
+            _local_search_lists(problem, term, room, Draft.of(problem), _Exchange.of(room), lists)
+        return unproven(lists)
+
+    def _scans(self, n_candidates: float, k: int) -> float:
+        return k * (2 + k**0.5)
+
+
+class _Exchange(NamedTuple):
+    """Memory to try exchanges in."""
+
+    slopes: np.ndarray  # by genre
+    mass: np.ndarray
+    terms: np.ndarray
+    values: np.ndarray  # by position
+
+    @classmethod
+    def of(cls, room: Room) -> "_Exchange":
+        slopes, mass, terms = np.zeros((3, len(room.target)))
+        return cls(slopes, mass, terms, np.empty(len(room.weights)))
+
+
+@kernel
+def _local_search_lists(
+    problem: Problem, term: Term, room: Room, draft: Draft, exchange: _Exchange, lists: np.ndarray
+) -> None:
+    for user in range(len(lists)):
+        pool, chosen = load_pool(problem, term, user, room), lists[user]
+        fill_greedily(pool, draft, chosen)
+        _improve(pool, draft, exchange, chosen)
+        order_equal_weights(pool.weights, chosen)
+
+
+@inlined
+def _improve(pool: Pool, draft: Draft, exchange: _Exchange, chosen: np.ndarray) -> None:
+    length = len(pool.weights)
+    # Working upwards, with exchanges soon after each replacement, needs the fewest scans.
+    # Long lists wait longer, since exchanges cost the square of the length.
+    patience = length // 16
+    position, n_settled, n_waited, needs_exchanges = length - 1, 0, patience, True
+    while (n_settled < length or needs_exchanges) and not pool.stop[0]:
+        if needs_exchanges and n_waited >= patience:
+            n_waited, needs_exchanges = 0, False
+            if _exchange_all(pool, draft.mass, exchange, chosen):
+                n_settled = 0
+            continue
+        n_settled, n_waited = n_settled + 1, n_waited + 1
+        if _replace(pool, draft, chosen, position):
+            n_settled, needs_exchanges = 1, True
+        position = (position or length) - 1
+
+
+@inlined
+def _replace(pool: Pool, draft: Draft, chosen: np.ndarray, position: int) -> bool:
+    """Give one position to its best free candidate; tell whether that changed it."""
+    holder, weight = chosen[position], pool.weights[position]
+    move_mass(pool, draft.mass, holder, weight, 0.0)
+    draft.worth[holder] = pool.relevance[holder]
+    best = best_candidate(pool, draft, weight, holder)
+    move_mass(pool, draft.mass, best, 0.0, weight)
+    if not pool.allow_repeats:
+        draft.worth[best] = np.nan
+    chosen[position] = best
+    return best != holder
+
+
+@subroutine
+def _exchange_all(pool: Pool, mass: np.ndarray, exchange: _Exchange, chosen: np.ndarray) -> bool:
+    """Exchange each position with its best lower one until none gains; tell whether any did."""
+    weights, values, length = pool.weights, exchange.values, len(pool.weights)
+    upper, n_settled, n_exchanges, overlap = 0, 0, 0, 0.0
+    while n_settled < length and not pool.stop[0]:
+        if n_settled == 0:
+            overlap = sum_of_terms(pool, mass, exchange.terms)
+            fill(
+                pool.term.slopes,
+                pool.term.parameter,
+                pool.target,
+                mass,
+                exchange.slopes,
+                len(pool.target),
+            )
+            for position in range(length):
+                values[position] = priced_value(pool, exchange.slopes, chosen[position])
+        best, bar, down, high = upper, TIE, chosen[upper], weights[upper]
+        for lower in range(upper + 1, length):
+            up, low = chosen[index(lower)], weights[index(lower)]
+            # The objective is concave, so its tangent caps the gain. That rules out most pairs.
+            if (high - low) * (values[index(lower)] - values[upper]) > bar:
+                for genre in range(len(pool.target)):
+                    exchange.mass[genre] = mass[genre]
+                move_mass(pool, exchange.mass, down, high, low)
+                move_mass(pool, exchange.mass, up, low, high)
+                rise = sum_of_terms(pool, exchange.mass, exchange.terms) - overlap
+                relevance = (high - low) * (pool.relevance[up] - pool.relevance[down])
+                gain = pool.relevance_weight * relevance + pool.overlap_weight * rise
+                if gain > bar:
+                    best, bar = lower, gain + TIE
+        n_settled += 1
+        if best != upper:
+            move_mass(pool, mass, down, high, weights[best])
+            move_mass(pool, mass, chosen[best], weights[best], high)
+            chosen[upper], chosen[best] = chosen[best], down
+            n_settled, n_exchanges = 0, n_exchanges + 1
+        upper = upper + 1 if upper + 1 < length else 0
+    return n_exchanges > 0

@@ -1,0 +1,160 @@
+"""Many users' re-ranking problems, as the plain arrays that kernels take."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sk_calib._jit import kernel_array
+
+# A candidate must win by more than rounding error, so that ties go to the better base rank.
+TIE = 1e-12
+# A list this close to an upper bound counts as optimal.
+PROOF_GAP = 1e-9
+# Every item has at least this many cells, so that loops over them seldom branch. Few have more.
+MIN_CELLS = 4
+
+
+class Genres(NamedTuple):
+    """Each item's genres, as a row of cells. A cell is a distinct pair of genre and share.
+
+    Items share few cells, so a solver evaluates the measure once a cell, not once an item.
+    Cell 0 is a blank with no share, which pads short rows.
+    """
+
+    starts: np.ndarray  # item i has cells[starts[i]:starts[i + 1]]
+    cells: np.ndarray
+    cell_genres: np.ndarray
+    cell_shares: np.ndarray
+    n_genres: int
+    longest_row: int
+
+    @classmethod
+    def from_rows(
+        cls, starts: np.ndarray, genres: np.ndarray, shares: np.ndarray, n_genres: int
+    ) -> "Genres":
+        distinct, codes = np.unique(genres + 1j * shares, return_inverse=True)
+        sizes = starts[1:] - starts[:-1]
+        padded_sizes = np.maximum(sizes, MIN_CELLS)
+        padded = starts_of(padded_sizes)
+        cells = np.zeros(padded[-1], np.uint32)
+        cells[np.arange(len(codes)) + np.repeat(padded[:-1] - starts[:-1], sizes)] = codes + 1
+        distinct = np.concatenate([[n_genres], distinct])  # the blank has a genre of its own
+        return cls(
+            padded.view(np.uint64),
+            cells,
+            kernel_array(distinct.real, np.uint32),
+            kernel_array(distinct.imag, np.float64),
+            int(n_genres),
+            int(padded_sizes.max(initial=MIN_CELLS)),
+        )
+
+    def dense(self, items: np.ndarray) -> np.ndarray:
+        rows = np.zeros((len(items), self.n_genres + 1))
+        for row, item in zip(rows, items, strict=True):
+            cells = self.cells[self.starts[item] : self.starts[item + 1]]
+            row[self.cell_genres[cells]] = self.cell_shares[cells]
+        return rows[:, :-1]
+
+
+class Targets(NamedTuple):
+    """A sparse row for each user. It sums to 1, or is empty for a user without a target."""
+
+    starts: np.ndarray
+    genres: np.ndarray
+    shares: np.ndarray
+
+    @classmethod
+    def from_rows(cls, starts: np.ndarray, genres: np.ndarray, shares: np.ndarray) -> "Targets":
+        return cls(
+            kernel_array(starts, np.int64),
+            kernel_array(genres, np.uint32),
+            kernel_array(shares, np.float64),
+        )
+
+    @classmethod
+    def from_dense(cls, target: np.ndarray) -> "Targets":
+        genres = target.nonzero()[0]
+        return cls.from_rows(np.array([0, len(genres)]), genres, target[genres])
+
+
+class Problem(NamedTuple):
+    """A batch of users. Each has at least one candidate, and has them in base order."""
+
+    genres: Genres
+    targets: Targets
+    starts: np.ndarray  # user u has items[starts[u]:starts[u + 1]]
+    items: np.ndarray  # rows of `genres`, as uint32
+    relevance: np.ndarray  # beside `items`, in [0, 1]
+    strengths: np.ndarray  # each user's calibration
+    weights: np.ndarray
+    allow_repeats: bool
+    stop: np.ndarray  # one flag, which another thread may raise to end long work
+
+    @classmethod
+    def of_one(
+        cls,
+        genres: Genres,
+        target: Targets,
+        items: np.ndarray,
+        relevance: np.ndarray,
+        strength: float,
+        weights: np.ndarray,
+    ) -> "Problem":
+        pool = np.array([0, len(items)]), items.astype(np.uint32, copy=False), relevance
+        return cls(genres, target, *pool, np.array([strength]), weights, False, new_stop_flag())
+
+    @property
+    def n_users(self) -> int:
+        return len(self.strengths)
+
+    @property
+    def largest_pool(self) -> int:
+        if len(self.strengths) == 1:
+            return len(self.items)
+        return int((self.starts[1:] - self.starts[:-1]).max())
+
+    def empty_lists(self) -> np.ndarray:
+        """Users x positions of indices into each user's candidates; -1 pads a short list."""
+        lists = np.empty((self.n_users, len(self.weights)), dtype=np.int64)
+        lists.fill(-1)
+        return lists
+
+    def base_lists(self) -> np.ndarray:
+        positions = np.arange(len(self.weights))
+        return np.where(positions < np.diff(self.starts)[:, None], positions, -1)
+
+    def of_users(self, users: np.ndarray) -> "Problem":
+        starts, rows = select_rows(self.starts, users)
+        target_starts, entries = select_rows(self.targets.starts, users)
+        return self._replace(
+            targets=Targets(
+                target_starts, self.targets.genres[entries], self.targets.shares[entries]
+            ),
+            starts=starts,
+            items=self.items[rows],
+            relevance=self.relevance[rows],
+            strengths=self.strengths[users],
+        )
+
+
+class Solution(NamedTuple):
+    lists: np.ndarray
+    is_proven: np.ndarray  # by the solver itself
+
+
+def new_stop_flag() -> np.ndarray:
+    return np.zeros(1, dtype=np.bool_)
+
+
+def starts_of(sizes: np.ndarray) -> np.ndarray:
+    """Where each of consecutive groups begins, and where the last one ends."""
+    starts = np.zeros(len(sizes) + 1, dtype=np.int64)
+    np.cumsum(sizes, out=starts[1:])
+    return starts
+
+
+def select_rows(starts: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The new starts of some groups, and the positions of their members."""
+    sizes = starts[groups + 1] - starts[groups]
+    selected = starts_of(sizes)
+    return selected, np.arange(selected[-1]) + np.repeat(starts[groups] - selected[:-1], sizes)
