@@ -55,6 +55,13 @@ def kernel_array(values: Any, dtype: Any) -> np.ndarray:
     return array if array.flags.writeable and array.flags.aligned else array.copy()
 
 
+def read_only(values: Any, dtype: Any) -> np.ndarray:
+    """The one layout for a long column that a kernel only reads, which then needs no copy."""
+    view = np.require(values, dtype, ["C", "A"]).view()
+    view.flags.writeable = False
+    return view
+
+
 def _cached(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
     # numba checks only a function's own file for changes, though kernels call across files.
     # It names cache files after the function, so a digest in the name retires stale code.

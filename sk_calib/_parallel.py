@@ -1,6 +1,6 @@
 """Running pieces of work on threads, with progress and a prompt stop on Ctrl-C."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from numbers import Integral
@@ -30,7 +30,7 @@ def run_pieces(
     *,
     n_threads: int,
     is_slow: bool,
-) -> Iterator[_Result]:
+) -> Generator[_Result, None, None]:
     """Yield each piece's result in order.
 
     A kernel does not see signals. So where one piece `is_slow`, it runs on a thread even with no

@@ -1,0 +1,1 @@
+"""Base recommenders: the step before the re-ranker."""

@@ -1,0 +1,88 @@
+"""Alternating least squares, from the implicit package."""
+
+import threading
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from threadpoolctl import threadpool_limits
+
+from sk_calib._checks import check_flag, check_integer, check_number, draw_seed
+from sk_calib._optional import require
+from sk_calib._parallel import count_threads
+from sk_calib._recommenders._base import BaseRecommender
+from sk_calib._tables._roles import ColumnNames
+
+_TRAINING = threading.Lock()
+
+
+class ALSRecommender(BaseRecommender):
+    """Matrix factorisation for implicit feedback. Fitting it needs the ``als`` extra.
+
+    Every interaction counts as a like, whatever its rating: filter the rows first.
+
+    Parameters
+    ----------
+    n_candidates : int, default=100
+    factors : int, default=64
+    regularization : float, default=30.0
+    alpha : float, default=5.0
+        The weight of an interaction against an unseen pair.
+    iterations : int, default=15
+    columns : dict, optional
+        Column names by role.
+    n_jobs : int, default=-1
+        The number of threads that train; -1 is all cores.
+    random_state : int, RandomState or Generator, optional
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    user_factors_, item_factors_ : ndarray
+        In the order of ``user_ids_`` and ``item_ids_``.
+    """
+
+    def __init__(
+        self,
+        *,
+        n_candidates: int = 100,
+        factors: int = 64,
+        regularization: float = 30.0,
+        alpha: float = 5.0,
+        iterations: int = 15,
+        columns: ColumnNames = None,
+        n_jobs: int | None = -1,
+        random_state: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        super().__init__(n_candidates=n_candidates, columns=columns)
+        self.factors = factors
+        self.regularization = regularization
+        self.alpha = alpha
+        self.iterations = iterations
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit_matrix(self, matrix: sp.csr_matrix) -> None:
+        """Train a new model: implicit would start from the old one."""
+        parameters = {
+            "factors": check_integer("factors", self.factors, 1),
+            "regularization": check_number("regularization", self.regularization, 0),
+            "alpha": check_number("alpha", self.alpha, 0, exclusive=True),
+            "iterations": check_integer("iterations", self.iterations, 1),
+            "num_threads": count_threads(self.n_jobs),
+            "random_state": draw_seed(self.random_state),
+        }
+        als = require("implicit.cpu.als", extra="als", purpose="ALSRecommender")
+        # The limit is process-wide, so two fits at once could restore each other's.
+        with _TRAINING, threadpool_limits(1, "blas"):
+            model = als.AlternatingLeastSquares(**parameters)
+            model.fit(matrix, show_progress=check_flag("verbose", self.verbose))
+        self.user_factors_, self.item_factors_ = model.user_factors, model.item_factors
+
+    def recommend(self, users: np.ndarray, seen: sp.csr_matrix) -> np.ndarray:
+        """Score every item, from the factors alone."""
+        # In single precision, the order of near ties would depend on the other users in the call.
+        return self.user_factors_[users].astype(np.float64) @ self.item_factors_.T

@@ -1,0 +1,71 @@
+"""Checking what a model recommends, and cutting it down to the best unseen items."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sk_calib._checks import few
+from sk_calib._recommenders._arrays import is_padding
+
+
+def read_answer(
+    answer: Any, seen: sp.csr_array, n_candidates: int, source: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Flat arrays of rows of `seen`, items and scores; each user's best first."""
+    if isinstance(answer, tuple):
+        items, scores = _checked_pairs(answer, seen, source)
+    else:
+        items, scores = _best_of_all(answer, seen, n_candidates, source)
+    order = np.argsort(-scores, axis=1, kind="stable")
+    items, scores = (np.take_along_axis(array, order, axis=1) for array in (items, scores))
+    is_kept = scores > -np.inf
+    is_kept &= is_kept.cumsum(axis=1) <= n_candidates
+    return is_kept.nonzero()[0], items[is_kept], scores[is_kept]
+
+
+def _checked_pairs(answer: Any, seen: sp.csr_array, source: str) -> tuple[np.ndarray, np.ndarray]:
+    """Items and their scores, which are minus infinity for padding and for seen items."""
+    items, scores = np.asarray(answer[0]), np.array(answer[1], dtype=np.float64)
+    n_users, n_items = seen.shape
+    if items.ndim != 2 or items.shape != scores.shape or len(items) != n_users:
+        raise ValueError(
+            f"{source} must return two arrays of one shape with a row for each of {n_users} users, "
+            f"got {items.shape} and {scores.shape}."
+        )
+    if items.dtype.kind not in "iu" or items.max(initial=0) >= n_items:
+        raise ValueError(
+            f"{source} must return items as column numbers below {n_items}, not as ids; got "
+            f"{items.dtype} such as {few(np.sort(items, axis=None)[::-1])}."
+        )
+    scores[is_padding(items, scores) | (items < 0)] = -np.inf
+    _refuse_nan(scores, source)
+    items = items.astype(np.int64).clip(0)
+    if items.size:
+        owners = np.arange(n_users).repeat(items.shape[1])
+        scores[seen[owners, items.ravel()].reshape(items.shape) > 0] = -np.inf
+    return items, scores
+
+
+def _best_of_all(
+    answer: Any, seen: sp.csr_array, n_candidates: int, source: str
+) -> tuple[np.ndarray, np.ndarray]:
+    scores = np.array(answer.toarray() if sp.issparse(answer) else answer, dtype=np.float64)
+    if scores.shape != seen.shape:
+        raise ValueError(
+            f"{source} must return scores of shape {seen.shape}, or a pair of items and scores; "
+            f"got shape {scores.shape}."
+        )
+    scores[seen.nonzero()] = -np.inf
+    _refuse_nan(scores, source)
+    count = min(n_candidates, scores.shape[1])
+    # Of the items that tie for the last place, the first ones get in.
+    last = np.partition(scores, -count, axis=1)[:, [-count]]
+    is_in, is_tied = scores > last, scores == last
+    is_in |= is_tied & (is_tied.cumsum(axis=1, dtype=np.int32) <= count - is_in.sum(1)[:, None])
+    return is_in.nonzero()[1].reshape(-1, count), scores[is_in].reshape(-1, count)
+
+
+def _refuse_nan(scores: np.ndarray, source: str) -> None:
+    if not (scores < np.inf).all():
+        raise ValueError(f"{source} returned the scores {few(scores[~(scores < np.inf)])}.")

@@ -1,0 +1,165 @@
+"""What every recommender does around its model: ids, filtering, and the stacked table."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.exceptions import NotFittedError
+
+from sk_calib import _limits
+from sk_calib._checks import check_integer, few, warn
+from sk_calib._recommenders._answers import read_answer
+from sk_calib._recommenders._seen import Seen
+from sk_calib._tables._id_column import read_users
+from sk_calib._tables._interactions import read_history
+from sk_calib._tables._libraries import as_pandas, take
+from sk_calib._tables._roles import ColumnNames
+from sk_calib._tables._stacking import stack
+from sk_calib._tables._table import Table
+from sk_calib._tables._transformer import TableTransformer
+from sk_calib.solvers._problem import starts_of
+
+_CELLS_PER_CALL = 2**24  # so that a model may score every item for all the users it is asked for
+
+
+class BaseRecommender(TableTransformer):
+    """Subclass it to put any model in a Pipeline, before :class:`CalibratedReranker`.
+
+    A subclass writes :meth:`fit_matrix` and :meth:`recommend`, which see users and items only as
+    row and column numbers. This class handles ids and tables, removes seen items and padding, and
+    offers popular items to a user whom `fit` never saw.
+
+    Parameters
+    ----------
+    n_candidates : int, default=100
+        The most candidates for a user.
+    columns : dict, optional
+        Column names by role.
+
+    Attributes
+    ----------
+    user_ids_, item_ids_ : ndarray
+        The id of each row and column; already set when `fit_matrix` is called.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> class CoOccurrence(BaseRecommender):
+    ...     def fit_matrix(self, matrix):
+    ...         self.together_ = matrix.T @ matrix
+    ...     def recommend(self, users, seen):
+    ...         return (seen @ self.together_).toarray()
+    >>> history = pd.DataFrame({"user_id": [1, 1, 2, 3], "item_id": ["a", "b", "a", "c"]})
+    >>> CoOccurrence().fit(history).predict([2])
+       user_id item_id  score  rank
+    0        2       b    1.0     1
+    1        2       c    0.0     2
+    """
+
+    # For a subclass whose constructor leaves them out.
+    n_candidates: int = 100
+    columns: ColumnNames = None
+
+    _seen: Seen
+
+    def __init__(self, *, n_candidates: int = 100, columns: ColumnNames = None) -> None:
+        self.n_candidates = n_candidates
+        self.columns = columns
+
+    def fit_matrix(self, matrix: sp.csr_matrix) -> None:
+        """Train on a users x items matrix that counts the interactions of each pair."""
+        raise NotImplementedError(f"{type(self).__name__} must define fit_matrix(matrix).")
+
+    def recommend(self, users: np.ndarray, seen: sp.csr_matrix) -> Any:
+        """Score items for some rows of the matrix; `seen` holds those rows.
+
+        Return an array of users x items scores; or, as implicit does, two arrays with a row for
+        each user: columns of the matrix, best first, and their scores.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define recommend(users, seen).")
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Train on interactions: a table, or a sparse users x items matrix."""
+        self._checked_n_candidates()
+        history = read_history(X, self.columns)
+        if not len(history.table):
+            raise ValueError("X holds no interactions, so there is nothing to learn from.")
+        before = vars(self).copy()
+        try:
+            self._seen = Seen.of(history)
+            self.fit_matrix(sp.csr_matrix(self._seen.matrix, copy=True))
+        except BaseException:
+            self.__dict__ = before
+            raise
+        return self
+
+    def predict(self, X: Any) -> Any:
+        """Return candidates for the users in X, which is a table or just their ids."""
+        return self._returned(self._offer(X)[1])
+
+    def transform(self, X: Any) -> Any:
+        """Return X's own rows and then the candidates, told apart by ``is_candidate``."""
+        return self._returned(stack(*self._offer(X)))
+
+    @property
+    def user_ids_(self) -> np.ndarray:
+        return self._fitted().users.index.ids.copy()
+
+    @property
+    def item_ids_(self) -> np.ndarray:
+        return self._fitted().items.index.ids.copy()
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_seen" in vars(self)
+
+    def _fitted(self) -> Seen:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+        return self._seen
+
+    def _checked_n_candidates(self) -> int:
+        return check_integer("n_candidates", self.n_candidates, 1, _limits.MAX_CANDIDATES)
+
+    def _offer(self, X: Any) -> tuple[Table | None, Table]:
+        """X's interactions if it has any, and the candidates under X's column names."""
+        seen = self._fitted()
+        table, has_items = read_users(X, self.columns, seen.users, seen.library)
+        user_column = table.require("user")
+        item_column = table.require("item") if has_items else seen.items.name
+        users = table.ids(user_column)
+        owners, items, others = self._candidates(users.distinct, table.label(user_column))
+        user_ids = take(table.columns[user_column], users.first_rows()[owners])
+        columns = {user_column: user_ids, item_column: items, **others}
+        return table if has_items else None, replace(table, columns=columns)
+
+    def _candidates(self, ids: np.ndarray, label: str) -> tuple[np.ndarray, Any, dict[Any, Any]]:
+        """For each candidate: its user's position in `ids`, its item, and its other columns."""
+        seen, n_candidates = self._seen, self._checked_n_candidates()
+        rows = seen.users.index.find(ids, label)
+        self._warn_of_strangers(ids[rows < 0], len(ids))
+        known, step = np.flatnonzero(rows >= 0), max(_CELLS_PER_CALL // seen.matrix.shape[1], 64)
+        parts = [seen.popular(np.flatnonzero(rows < 0), n_candidates)]
+        for first in range(0, len(known), step):
+            users = known[first : first + step]
+            owners, items, scores = self._recommended(rows[users], n_candidates)
+            parts.append((users[owners], items, scores))
+        owners, items, scores = map(np.concatenate, zip(*parts, strict=True))
+        order = np.argsort(owners, kind="stable")
+        owners, starts = owners[order], starts_of(np.bincount(owners, minlength=len(ids)))
+        ranks = np.arange(1, len(owners) + 1) - starts[owners]
+        others = {"score": as_pandas(scores[order]), "rank": as_pandas(ranks)}
+        return owners, seen.items.at(items[order]), others
+
+    def _warn_of_strangers(self, strangers: np.ndarray, n_users: int) -> None:
+        if len(strangers):
+            warn(
+                f"{type(self).__name__} never saw {len(strangers):,} of {n_users:,} users "
+                f"({few(strangers)}). They are offered the most popular items."
+            )
+
+    def _recommended(self, rows: np.ndarray, n_candidates: int) -> tuple[np.ndarray, ...]:
+        """The model's best unseen items, flat: positions in `rows`, items and scores."""
+        seen = self._seen.matrix[rows]
+        answer = self.recommend(rows.copy(), sp.csr_matrix(seen, copy=True))
+        return read_answer(answer, seen, n_candidates, f"{type(self).__name__}.recommend")

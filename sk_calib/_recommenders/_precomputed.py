@@ -1,0 +1,98 @@
+"""Another system's candidates as a step of a Pipeline."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sk_calib._checks import few, warn
+from sk_calib._recommenders._base import BaseRecommender
+from sk_calib._tables._candidates import Candidates
+from sk_calib._tables._ids import IdIndex
+from sk_calib._tables._libraries import as_pandas
+from sk_calib._tables._lists import free_name
+from sk_calib._tables._roles import ColumnNames
+from sk_calib._tables._stacking import concatenate, read_candidates
+from sk_calib._tables._table import Table
+from sk_calib.solvers._problem import select_rows
+
+
+class PrecomputedRecommender(BaseRecommender):
+    """Offer candidates that were made elsewhere, less the pairs that `fit` saw.
+
+    In a search the table is the same for every split, so the system that made it must not have
+    seen any row that is held out.
+
+    Parameters
+    ----------
+    candidates : table
+        Users, items, and scores or ranks. Other columns are passed on.
+    columns : dict, optional
+        Column names by role, for `candidates` and for the interactions.
+    """
+
+    _transient = ("_parsed",)
+    _parsed: tuple[Any, Candidates] | None = None
+
+    def __init__(self, candidates: Any, *, columns: ColumnNames = None) -> None:
+        self.candidates = candidates
+        self.columns = columns
+
+    def fit_matrix(self, matrix: sp.csr_matrix) -> None:
+        """Only check that the candidates fit the history."""
+        self._parsed = None
+        offers = self._offers()
+        self._seen.users.index.find(offers.users.distinct, offers.table.label(offers.names.user))
+        self._seen.items.index.find(offers.items.distinct, offers.table.label(offers.names.item))
+
+    def _offers(self) -> Candidates:
+        if self._parsed is None or self._parsed[0] is not self.candidates:
+            table = read_candidates(self.candidates, self.columns, "candidates")
+            self._parsed = self.candidates, Candidates.of(table)
+        return self._parsed[1]
+
+    def _candidates(self, ids: np.ndarray, label: str) -> tuple[np.ndarray, Any, dict[Any, Any]]:
+        offers, seen = self._offers(), self._seen
+        codes = IdIndex(offers.users.distinct, "candidates").find(ids, label)
+        fitted_rows, served = seen.users.index.find(ids, label), np.flatnonzero(codes >= 0)
+        starts, places = select_rows(offers.groups.starts, codes[served])
+        owners = served.repeat(np.diff(starts))
+        rows = places if offers.groups.order is None else offers.groups.order[places]
+
+        items = seen.items.index.find(offers.items.distinct, "candidates")[offers.items.codes[rows]]
+        is_seen = (fitted_rows[owners] >= 0) & (items >= 0)
+        if is_seen.any():
+            is_seen[is_seen] = seen.matrix[fitted_rows[owners[is_seen]], items[is_seen]] > 0
+        owners, table = owners[~is_seen], _with_our_names(offers, rows[~is_seen])
+
+        if len(unserved := ids[(codes < 0) & (fitted_rows >= 0)]):
+            warn(f"candidates has no rows for {len(unserved):,} users ({few(unserved)}).")
+        if len(strangers := np.flatnonzero((codes < 0) & (fitted_rows < 0))):
+            self._warn_of_strangers(ids[strangers], len(ids))
+            owners, table = self._with_popular(owners, table, strangers, offers.names.item)
+        others = dict(table.columns)
+        return owners, others.pop(offers.names.item), others
+
+    def _with_popular(
+        self, owners: np.ndarray, table: Table, strangers: np.ndarray, item_column: Any
+    ) -> tuple[np.ndarray, Table]:
+        users, items, scores = self._seen.popular(strangers, self.n_candidates)
+        ranks = np.arange(len(users)) % (len(users) // len(strangers)) + 1
+        added = {item_column: self._seen.items.at(items), "score": scores, "rank": ranks}
+        columns = {name: as_pandas(added[name]) for name in added if name in table.columns}
+        table = concatenate(table, Table("popular items", columns, table.library, {}))
+        owners = np.concatenate([owners, users])
+        order = np.argsort(owners, kind="stable")
+        return owners[order], table.rows(order)
+
+
+def _with_our_names(offers: Candidates, rows: np.ndarray) -> Table:
+    """Some rows, without the user column. The next step then needs no names for score and rank."""
+    names, rest = offers.names, offers.table.rows(rows).columns
+    del rest[names.user]
+    roles = {names.item: names.item, "score": names.score, "rank": names.rank}
+    columns = {ours: rest.pop(theirs) for ours, theirs in roles.items() if theirs is not None}
+    for name in list(rest):
+        column = rest.pop(name)
+        columns[free_name(name, {*roles, *columns, *rest})] = column
+    return Table(offers.table.name, columns, offers.table.library, {})

@@ -1,0 +1,28 @@
+"""What a re-ranker's `recommender` parameter stands for."""
+
+from typing import Any
+
+from sklearn.base import clone
+
+from sk_calib._checks import few
+from sk_calib._recommenders._als import ALSRecommender
+from sk_calib._recommenders._base import BaseRecommender
+from sk_calib._tables._roles import ColumnNames
+
+
+def resolve_recommender(recommender: Any, columns: ColumnNames, seed: int, verbose: bool) -> Any:
+    """An unfitted recommender of the re-ranker's own, or None."""
+    if recommender is None:
+        return None
+    if isinstance(recommender, str) and recommender == "als":
+        return ALSRecommender(columns=columns, random_state=seed, verbose=verbose)
+    is_step = hasattr(recommender, "fit") and hasattr(recommender, "transform")
+    if isinstance(recommender, type) or not is_step:
+        raise (ValueError if isinstance(recommender, str) else TypeError)(
+            f"recommender must be None, 'als' or a recommender object, got {few([recommender])}. "
+            "Subclass BaseRecommender to wrap another library's model."
+        )
+    own = clone(recommender)
+    if isinstance(own, BaseRecommender) and own.columns is None:
+        own.columns = columns
+    return own

@@ -1,0 +1,321 @@
+"""The scikit-learn estimator: parameters and orchestration."""
+
+from dataclasses import replace
+from operator import attrgetter, is_
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.metaestimators import available_if
+
+from sk_calib._checks import check_choice, check_flag, check_number, draw_seed
+from sk_calib._parallel import count_threads
+from sk_calib._position_weights import PositionWeights
+from sk_calib._recommenders._registry import resolve_recommender
+from sk_calib._reranker._batch import Batch
+from sk_calib._reranker._model import UNKNOWN_POLICIES, Model
+from sk_calib._reranker._report import report_table
+from sk_calib._reranker._serving import rerank_request
+from sk_calib._settings import Settings
+from sk_calib._tables._candidates import Candidates
+from sk_calib._tables._catalog import Catalog, read_catalog
+from sk_calib._tables._interactions import read_held_out, read_history
+from sk_calib._tables._roles import ColumnNames, check_columns
+from sk_calib._tables._stacking import read_candidates
+from sk_calib._tables._stated import read_stated_targets
+from sk_calib._tables._transformer import TableTransformer
+from sk_calib._targets._tastes import Tastes
+from sk_calib.measures._base import Measure
+from sk_calib.metrics._trial import Trial
+from sk_calib.solvers._base import Solver
+
+# These take effect at once; the others at the next fit.
+_LIST_PARAMETERS = (
+    *("k", "calibration", "measure", "solver"),
+    *("position_weights", "score_scaling", "max_relevance_loss"),
+)
+_list_parameters = attrgetter(*_LIST_PARAMETERS)
+_LARGEST_SHOWN_TARGETS = 10**7
+
+
+class CalibratedReranker(TableTransformer):
+    """Reorder each user's candidates so that the list matches the user's mix of genres.
+
+    A list maximises ``(1 - calibration) * relevance + calibration * overlap``. Both parts weigh
+    the top positions most.
+
+    Parameters
+    ----------
+    item_genres : table, mapping or matrix
+        Each item's genres: ``"A|B"`` or lists, a row for each pair, or columns of flags or shares.
+    k : int, default=10
+        The length of a list.
+    calibration : float, default=0.5
+        From 0, the base order, to 1, the best match whatever the scores.
+    measure : str or object from sk_calib.measures, default="hellinger"
+        Or "total_variation", "jensen_shannon", "triangular", "kl".
+    solver : str or object from sk_calib.solvers, default="local_search"
+        Or "greedy", "continuous_greedy", "exact".
+    position_weights : str, sequence or callable, default="log"
+        The attention at each rank: "log", "reciprocal", "geometric" (ratio 0.85), "uniform", at
+        least `k` numbers that never rise, or a function of the ranks, which count from 1.
+    score_scaling : {"minmax", "rank", "none"}, default="minmax"
+        How a user's scores become relevance from 0 to 1. "none" is for scores in that range.
+    max_relevance_loss : float, optional
+        With 0.02, every list keeps 98% of its base list's relevance. `calibration` is then the
+        upper limit of each user's strength.
+    target_weights : {"count", "rating"}, default="count"
+        What a row of the history weighs.
+    half_life : str or timedelta, optional
+        A row this much older than the latest one fitted weighs half.
+    prior_strength : float, default=0.0
+        Add this many pseudo-interactions of the population's taste to each history.
+    handle_unknown : {"keep", "population", "error"}, default="keep"
+        A user without a target keeps the base order, gets the population's, or raises an error.
+    recommender : "als" or recommender, optional
+        Make the candidates too, as the two-step Pipeline does.
+    columns : dict, optional
+        Column names by role, such as ``{"user": "uid", "item": "sku", "score": "p_click"}``.
+    n_jobs : int, optional
+        The number of threads; -1 is all cores. It does not change the lists.
+    random_state : int, RandomState or Generator, optional
+        Seeds continuous greedy, and ``recommender="als"``.
+    verbose : bool, default=False
+        Show progress bars.
+
+    Attributes
+    ----------
+    genres_ : ndarray
+        The genre labels.
+    targets_ : pandas.DataFrame
+        Users x genres, for the users who have a target. It is built anew on each access.
+    recommender_ : recommender or None
+        The fitted copy of `recommender`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> genres = {"a": "Drama", "b": "Comedy", "c": "Drama", "d": "Drama", "e": "Comedy"}
+    >>> history = pd.DataFrame({"user_id": 1, "item_id": ["a", "b"]})
+    >>> candidates = pd.DataFrame({"user_id": 1, "item_id": ["c", "d", "e"], "score": [9, 8, 7]})
+    >>> CalibratedReranker(genres, k=2).fit(history).transform(candidates)
+       user_id item_id  rank  score  base_rank  base_score
+    0        1       c     1    1.0          1           9
+    1        1       e     2    0.5          3           7
+    """
+
+    _transient = ("_checked_settings",)
+    _checked_settings: tuple[tuple[Any, ...], Settings] | None = None
+    _model: Model
+
+    def __init__(
+        self,
+        item_genres: Any,
+        *,
+        k: int = 10,
+        calibration: float = 0.5,
+        measure: str | Measure = "hellinger",
+        solver: str | Solver = "local_search",
+        position_weights: PositionWeights = "log",
+        score_scaling: str = "minmax",
+        max_relevance_loss: float | None = None,
+        target_weights: str = "count",
+        half_life: Any = None,
+        prior_strength: float = 0.0,
+        handle_unknown: str = "keep",
+        recommender: Any = None,
+        columns: ColumnNames = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.item_genres = item_genres
+        self.k = k
+        self.calibration = calibration
+        self.measure = measure
+        self.solver = solver
+        self.position_weights = position_weights
+        self.score_scaling = score_scaling
+        self.max_relevance_loss = max_relevance_loss
+        self.target_weights = target_weights
+        self.half_life = half_life
+        self.prior_strength = prior_strength
+        self.handle_unknown = handle_unknown
+        self.recommender = recommender
+        self.columns = columns
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, *, targets: Any = None) -> Self:
+        """Learn each user's target from their history.
+
+        Parameters
+        ----------
+        X : table, sparse users x items matrix, or None
+            Interactions, alone or as a recommender stacks them. None if all targets are stated.
+        y : ignored
+        targets : table, mapping or matrix, optional
+            Stated targets, users x genres. They override the learned ones.
+        """
+        model = self._learned(self._empty_model(), X, targets)
+        if not len(model.tastes.users):
+            raise ValueError("X holds no interactions, so there is nothing to learn from.")
+        recommender = resolve_recommender(self.recommender, self.columns, model.seed, self.verbose)
+        self.recommender_ = None if recommender is None else recommender.fit(X)
+        self._model = model
+        return self
+
+    @available_if(lambda self: self.recommender is None)
+    def partial_fit(self, X: Any, y: Any = None, *, targets: Any = None) -> Self:
+        """Add rows to the history. The result equals one `fit` on all the rows."""
+        if not self.__sklearn_is_fitted__():
+            return self.fit(X, targets=targets)
+        fitted, fresh = self._model.tastes, self._empty_model(self._model.catalog)
+        if (fitted.weighting, fitted.half_life) != (fresh.tastes.weighting, fresh.tastes.half_life):
+            raise ValueError("target_weights or half_life has changed since fit. Call fit again.")
+        start = replace(self._model, prior_strength=fresh.prior_strength)
+        self._model = self._learned(start, X, targets)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Turn candidates into lists.
+
+        Parameters
+        ----------
+        X : table
+            Candidates, alone or as a recommender stacks them. With `recommender`, X only names
+            users: a history, or just their ids.
+
+        Returns
+        -------
+        table
+            The id columns, ``rank`` from 1, ``score`` (1 / rank), ``base_rank``, ``base_score``,
+            and the candidates' other columns.
+        """
+        return self._returned(self._batch(self._stacked(X)).lists())
+
+    def predict(self, X: Any) -> Any:
+        """The same as `transform`."""
+        return self.transform(X)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return mean nDCG@k times mean Hellinger overlap, against the held-out rows in X.
+
+        It uses log weights and plain history targets whatever this estimator's settings, so that
+        a search has one yardstick. It grows with `k`, and so cannot tune it.
+        """
+        return self._trial(self._stacked(X)).score()
+
+    def report(self, X: Any) -> Any:
+        """Describe the list of each user in X, a row each.
+
+        Returns
+        -------
+        table
+            The user id; ``overlap_before`` and ``overlap_after``; ``relevance_kept``, as a share
+            of the base list's; ``n_swapped_in``; the ``calibration`` used; the ``objective``, its
+            ``upper_bound``, and whether it ``is_optimal`` by proof; an ``overlap_ceiling`` that no
+            list of these candidates passes; and the target's ``missing_genres``, which no
+            candidate has.
+        """
+        return self._returned(report_table(self._batch(self._stacked(X))))
+
+    def rerank_user(
+        self, user_id: Any, item_ids: Any, scores: Any, *, target: Any = None
+    ) -> np.ndarray:
+        """Re-rank one request, and return the item ids in order.
+
+        Parameters
+        ----------
+        user_id : id
+            Not used if `target` is given.
+        item_ids, scores : sequences of one length
+        target : mapping from genre to share, or shares in the order of `genres_`, optional
+        """
+        model = self._fitted_model()
+        parameters, cached = (*_list_parameters(self), model.seed), self._checked_settings
+        if cached is None or not all(map(is_, parameters, cached[0])):
+            cached = self._checked_settings = parameters, self._settings(model.seed)
+        policy = check_choice("handle_unknown", self.handle_unknown, UNKNOWN_POLICIES)
+        return rerank_request(model, cached[1], policy, user_id, item_ids, scores, target)
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. Those of the targets and the recommender wait for the next `fit`."""
+        self._checked_settings = None
+        return super().set_params(**params)
+
+    @property
+    def genres_(self) -> np.ndarray:
+        return self._fitted_model().catalog.labels.copy()
+
+    @property
+    def targets_(self) -> pd.DataFrame:
+        model = self._fitted_model()
+        rows = np.flatnonzero(model.targets.has_target[: len(model.tastes.users)])
+        users = pd.Index(model.tastes.users.ids[rows], name=model.user_column)
+        return pd.DataFrame(model.targets.dense(rows), users, self.genres_, copy=False)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_model" in vars(self)
+
+    def __dir__(self) -> list[str]:
+        # A notebook's display of an estimator reads every attribute that is listed.
+        shape = self._model.tastes.counts.shape if self.__sklearn_is_fitted__() else (0, 0)
+        hidden = "targets_" if shape[0] * shape[1] > _LARGEST_SHOWN_TARGETS else None
+        return [name for name in super().__dir__() if name != hidden]
+
+    def _fitted_model(self) -> Model:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError("This CalibratedReranker is not fitted yet. Call fit first.")
+        return self._model
+
+    def _settings(self, seed: int) -> Settings:
+        parameters = dict(zip(_LIST_PARAMETERS, _list_parameters(self), strict=True))
+        return Settings.checked(**parameters, seed=seed)
+
+    def _empty_model(self, catalog: Catalog | None = None) -> Model:
+        """Check every parameter, and return a model that has seen no user."""
+        self._settings(0)
+        check_choice("handle_unknown", self.handle_unknown, UNKNOWN_POLICIES)
+        check_flag("verbose", self.verbose)
+        count_threads(self.n_jobs)
+        user_column = check_columns(self.columns).get("user", "user_id")
+        prior_strength = check_number("prior_strength", self.prior_strength, 0)
+        catalog = catalog or read_catalog(self.item_genres, self.columns)
+        tastes = Tastes.empty(catalog, self.target_weights, self.half_life)
+        return Model(catalog, tastes, prior_strength, draw_seed(self.random_state), user_column)
+
+    def _learned(self, model: Model, X: Any, targets: Any) -> Model:
+        if X is not None or targets is None:
+            history = read_history(X, self.columns)
+            if len(history.table):
+                tastes = model.tastes.with_history(history, model.catalog)
+                model = replace(model, tastes=tastes, user_column=history.user_column)
+        if targets is not None:
+            stated = read_stated_targets(targets, model.catalog, self.columns)
+            model = replace(model, tastes=model.tastes.with_stated(*stated))
+        return model
+
+    def _stacked(self, X: Any) -> Any:
+        self._fitted_model()
+        return X if self.recommender_ is None else self.recommender_.transform(X)
+
+    def _batch(self, X: Any, columns: ColumnNames = None) -> Batch:
+        model = self._fitted_model()
+        return Batch(
+            Candidates.of(read_candidates(X, columns or self.columns)),
+            model.catalog,
+            model.targets,
+            self._settings(model.seed),
+            check_choice("handle_unknown", self.handle_unknown, UNKNOWN_POLICIES),
+            count_threads(self.n_jobs),
+            check_flag("verbose", self.verbose),
+        )
+
+    def _trial(self, stacked: Any, k: int | None = None, columns: ColumnNames = None) -> Trial:
+        """The lists for a stacked table's candidates, beside its held-out rows."""
+        model, held_out = self._fitted_model(), read_held_out(stacked, columns or self.columns)
+        lists = self._batch(stacked, columns).lists()
+        return Trial.of(lists, k or self.k, held_out, model.plain_targets, model.catalog)

@@ -1,0 +1,1 @@
+"""The only place that knows frames, column names and ids."""

@@ -1,0 +1,103 @@
+"""Tables of candidates or of finished lists, as each user's items in order."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sk_calib._checks import warn
+from sk_calib._tables._grouping import Groups, best_first, group_rows, repeated_rows
+from sk_calib._tables._ids import Ids
+from sk_calib._tables._table import Table
+from sk_calib._tables._values import refuse_values
+from sk_calib.solvers._problem import starts_of
+
+
+class Pools(NamedTuple):
+    """Some users' distinct candidates, best first. A user who has none is left out."""
+
+    users: np.ndarray  # codes
+    starts: np.ndarray
+    rows: np.ndarray  # of the table
+    items: np.ndarray  # codes
+    scores: np.ndarray
+    n_repeats: int
+
+    def positions(self) -> np.ndarray:
+        """Each row's place among its user's, from 0."""
+        return np.arange(len(self.rows)) - np.repeat(self.starts[:-1], np.diff(self.starts))
+
+
+class CandidateColumns(NamedTuple):
+    user: Any
+    item: Any
+    score: Any  # one of these two may be None
+    rank: Any
+
+    @classmethod
+    def of(cls, table: Table) -> "CandidateColumns":
+        user, item = table.require("user"), table.require("item")
+        score, rank = table.find("score"), table.find("rank")
+        if score is None:
+            table.find("score", strict=True)
+        if score is None and rank is None:
+            raise ValueError(
+                f"{table.name} has neither a score nor a rank column, so it looks like a history "
+                f"and holds no candidates; it has {table.listing()}. Pass candidates, put a "
+                'recommender before this step, or name the column: columns={"score": "rating"}.'
+            )
+        return cls(user, item, score, rank)
+
+
+@dataclass(frozen=True)
+class Candidates:
+    table: Table
+    names: CandidateColumns
+    users: Ids
+    items: Ids
+    groups: Groups
+    scores: np.ndarray  # minus the ranks, if the table has no scores
+    ranks: np.ndarray | None  # to break ties
+
+    @classmethod
+    def of(cls, table: Table, names: CandidateColumns | None = None) -> "Candidates":
+        names = names or CandidateColumns.of(table)
+        users, items, ranks = table.ids(names.user), table.ids(names.item), None
+        if names.rank is not None:
+            ranks = table.numbers(names.rank)
+            refuse_values(~np.isfinite(ranks), ranks, table.label(names.rank), "must be finite")
+            if names.score is None:
+                return cls(table, names, users, items, group_rows(users), -ranks, None)
+        scores = table.numbers(names.score)
+        if not scores.max(initial=0) < np.inf:
+            rule = "must be finite, or minus infinity for a filtered candidate"
+            refuse_values(~(scores < np.inf), scores, table.label(names.score), rule)
+        return cls(table, names, users, items, group_rows(users), scores, ranks)
+
+    def pools(self, first: int = 0, end: int | None = None) -> Pools:
+        """The pools of the users numbered from `first` to before `end`."""
+        end = len(self.users.distinct) if end is None else end
+        users, span = np.arange(first, end), self.groups.rows(first, end)
+        starts = self.groups.starts[first : end + 1] - self.groups.starts[first]
+        rows = np.arange(span.start, span.stop) if isinstance(span, slice) else span
+        scores, items = self.scores[span].astype(np.float64), self.items.codes[span]
+        order = best_first(starts, scores, None if self.ranks is None else self.ranks[span])
+        if order is not None:
+            rows, scores, items = rows[order], scores[order], items[order]
+
+        is_repeat = repeated_rows(starts, items, len(self.items.distinct))
+        if not is_repeat.any() and (scores[starts[1:] - 1] > -np.inf).all():
+            return Pools(users, starts, rows, items, scores, 0)
+        is_offered = scores > -np.inf
+        kept = is_offered & ~is_repeat
+        sizes = np.diff(starts_of(kept)[starts])
+        n_repeats = np.count_nonzero(is_offered & is_repeat)
+        by_user = users[sizes > 0], starts_of(sizes[sizes > 0])
+        return Pools(*by_user, rows[kept], items[kept], scores[kept], int(n_repeats))
+
+    def warn_of_repeats(self, count: int) -> None:
+        if count:
+            warn(
+                f"{count:,} rows of {self.table.name} repeat a user and item. "
+                "Each pair counts once, at its better place."
+            )

@@ -1,0 +1,116 @@
+"""The items and their genres."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from sk_calib._checks import check_genre_count, check_shares, few, warn
+from sk_calib._storage import record
+from sk_calib._tables._ids import IdIndex, Ids
+from sk_calib._tables._labels import label_key, merge_labels
+from sk_calib._tables._mixes import Mixes, read_mixes
+from sk_calib._tables._roles import ColumnNames
+from sk_calib._tables._table import Table
+from sk_calib.solvers._problem import Genres
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class Catalog:
+    """A block is the genres of one attribute. An item's shares in it sum to its weight, or to 0."""
+
+    items: IdIndex
+    labels: np.ndarray
+    shares: sp.csr_array  # items x genres; an empty last row stands for any unknown item
+    blocks: np.ndarray  # by genre
+    block_weights: np.ndarray
+
+    @cached_property
+    def cells(self) -> Genres:
+        shares = self.shares
+        return Genres.from_rows(shares.indptr, shares.indices, shares.data, len(self.labels))
+
+    @cached_property
+    def genre_of_key(self) -> dict[Any, int]:
+        return {label_key(label): genre for genre, label in enumerate(self.labels.tolist())}
+
+    def rows_of(self, items: Ids, table: Table, column: Any, *, warns: bool = True) -> np.ndarray:
+        """The row of `shares` for each distinct item."""
+        self._check_width(table)
+        rows = self.items.find(items.distinct, table.label(column))
+        if warns and len(missing := items.distinct[rows < 0]):
+            warn(
+                f"{len(missing):,} of the {len(rows):,} items in {table.name} are missing from "
+                f"item_genres ({few(missing)}). They count as items without a genre."
+            )
+        return np.where(rows < 0, len(self.items), rows).astype(np.uint32)
+
+    def _check_width(self, table: Table) -> None:
+        """A matrix has no names, so only its shape can show that it is items x users."""
+        if table.matrix_shape is None or self.items.ids.dtype != np.int64:
+            return
+        width = int(self.items.ids.max()) + 1
+        if table.matrix_shape[1] != width:
+            raise ValueError(
+                f"{table.name} has shape {table.matrix_shape}, but must be users x items, and "
+                f"item_genres has shape {(len(self.items), len(self.labels))} with ids up to "
+                f"{width - 1}, which takes {width} columns. Transpose or resize {table.name}."
+            )
+
+
+def read_catalog(item_genres: Any, columns: ColumnNames, name: str = "item_genres") -> Catalog:
+    if isinstance(item_genres, Catalog):
+        return item_genres
+    mixes = read_mixes(item_genres, name, "item", columns)
+    labels, genres = _genres_of(mixes)
+    check_genre_count(len(labels))
+    is_set = (genres >= 0) & (mixes.shares > 0)
+    if not is_set.any():
+        raise ValueError(f"{name} gives no item a genre, so there is nothing to calibrate.")
+    blocks, block_weights = _blocks_of(mixes, genres, len(labels))
+
+    # A label that an item has twice counts once.
+    pairs = mixes.owners.codes[mixes.rows].astype(np.int64) * len(labels) + genres
+    largest = pd.Series(mixes.shares[is_set]).groupby(pairs[is_set]).max()
+    items, genres = np.divmod(largest.index.to_numpy(), len(labels))
+    totals = largest.groupby(items * len(block_weights) + blocks[genres]).transform("sum")
+    shares = (largest / totals).to_numpy() * block_weights[blocks[genres]]
+    shape = len(mixes.owners.distinct) + 1, len(labels)
+    matrix = sp.csr_array((shares, (items.astype(np.int32), genres.astype(np.int32))), shape)
+    matrix.eliminate_zeros()
+    return Catalog(IdIndex(mixes.owners.distinct, name), labels, matrix, blocks, block_weights)
+
+
+def _genres_of(mixes: Mixes) -> tuple[np.ndarray, np.ndarray]:
+    """The labels of the genres, and the genre of each entry or -1."""
+    counts = np.bincount(mixes.columns, minlength=len(mixes.labels))
+    labels, genres = merge_labels(mixes.labels, counts.tolist())
+    if not mixes.has_order:
+        order = sorted(range(len(labels)), key=lambda g: (isinstance(labels[g], str), labels[g]))
+        labels, genres = [labels[g] for g in order], np.append(np.argsort(order), -1)[genres]
+    is_numbered = all(isinstance(label, int) for label in labels)
+    return np.array(labels, dtype=np.int64 if is_numbered else object), genres[mixes.columns]
+
+
+def _blocks_of(mixes: Mixes, genres: np.ndarray, n_genres: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each genre's block and each block's weight. Only `join_attributes` makes several."""
+    table, blocks = mixes.table, np.zeros(n_genres, np.int64)
+    if table is None or not {"attribute", "attribute_weight"} <= table.columns.keys():
+        return blocks, np.ones(1)
+    rows, genres = mixes.rows[genres >= 0], genres[genres >= 0]
+    attributes = pd.factorize(table.ids("attribute").codes[rows])[0]
+    stated = check_shares(table.label("attribute_weight"), table.numbers("attribute_weight"))[rows]
+    weights = np.zeros(attributes.max() + 1)
+    blocks[genres], weights[attributes] = attributes, stated
+    if (blocks[genres] != attributes).any() or (weights[attributes] != stated).any():
+        raise ValueError(
+            f"In {table.name}, each genre must have one attribute, and each attribute one "
+            "attribute_weight. Build the table with sk_calib.attributes.join_attributes."
+        )
+    if not weights.all():
+        raise ValueError(f"{table.label('attribute_weight')} must be above 0.")
+    return blocks, weights / weights.sum()

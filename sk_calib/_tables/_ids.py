@@ -1,0 +1,185 @@
+"""User and item ids: numbering them, and matching them between tables.
+
+Ids are compared by value, in a plain form: int64 where all are whole numbers that fit, and Python
+objects otherwise. So 7 matches 7.0, whatever the column types.
+"""
+
+from collections.abc import KeysView
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sk_calib._checks import few
+from sk_calib._jit import kernel, read_only
+from sk_calib._storage import record
+
+_INTEGER_TYPES = {int, np.int32, np.int64}
+
+
+class Ids(NamedTuple):
+    """A column of ids."""
+
+    codes: np.ndarray  # by row, as int32: a position in `distinct`
+    distinct: np.ndarray  # in plain form, in order of first appearance
+
+    def first_rows(self) -> np.ndarray:
+        return np.flatnonzero(np.diff(np.maximum.accumulate(self.codes), prepend=-1))
+
+
+def read_ids(values: pd.Series, label: str) -> Ids:
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind == "i" and len(values):
+        integers = read_only(values.to_numpy(), np.int64)
+        lowest = int(integers.min())
+        span = int(integers.max()) - lowest + 1
+        if span <= 4 * len(integers):  # a direct table is several times faster than hashing
+            codes, distinct = np.empty(len(integers), np.int32), np.empty(span, np.int64)
+            count = _number_densely(integers, lowest, np.zeros(span, np.int32), codes, distinct)
+            return Ids(codes, distinct[:count].copy())
+    try:
+        codes, uniques = pd.factorize(values)
+    except (TypeError, NotImplementedError) as error:
+        raise TypeError(f"{label} must hold one id a row, got {few(values)}.") from error
+    distinct = _plain_form(uniques, label)
+    blank = np.flatnonzero([type(id_) is str and not id_.strip() for id_ in _objects(distinct)])
+    if len(blank) or codes.min(initial=0) < 0:
+        rows = np.flatnonzero(np.isin(codes, [-1, *blank]))
+        raise ValueError(
+            f"{label} has a missing id in {len(rows):,} of {len(codes):,} rows (row {few(rows)}). "
+            "Fill or drop those rows."
+        )
+    return Ids(codes.astype(np.int32), distinct)
+
+
+def id_array(ids: Any, name: str) -> np.ndarray:
+    """A sequence of ids as an array, with none rounded or turned into text."""
+    if isinstance(ids, list | tuple | range | set | KeysView):
+        is_integer = all(map(_INTEGER_TYPES.__contains__, map(type, ids)))
+        try:
+            return np.fromiter(ids, np.int64 if is_integer else object, len(ids))
+        except OverflowError:
+            return np.fromiter(ids, object, len(ids))
+    array = np.asarray(ids)
+    if array.ndim != 1:
+        found = f"shape {array.shape}" if array.ndim else few([ids])
+        raise TypeError(f"{name} must be a sequence of ids, got {found}.")
+    return array.astype(object) if array.dtype.kind in "SU" else array
+
+
+def read_id_array(ids: np.ndarray, label: str) -> Ids:
+    return read_ids(pd.Series(ids, dtype=ids.dtype), label)
+
+
+@kernel
+def _number_densely(
+    values: np.ndarray, lowest: int, numbers: np.ndarray, codes: np.ndarray, distinct: np.ndarray
+) -> int:
+    count = 0
+    for row in range(len(values)):
+        slot = np.uint64(values[row] - lowest)
+        if numbers[slot] == 0:
+            distinct[count] = values[row]
+            count += 1
+            numbers[slot] = count
+        codes[row] = numbers[slot] - 1
+    return count
+
+
+def _objects(ids: np.ndarray) -> np.ndarray:
+    return ids if ids.dtype == object else ids[:0]
+
+
+def _plain_form(uniques: pd.Index, label: str) -> np.ndarray:
+    if isinstance(uniques.dtype, pd.CategoricalDtype):
+        uniques = uniques.astype(uniques.dtype.categories.dtype)
+    if uniques.dtype.kind == "i" or not len(uniques):
+        return np.asarray(uniques, dtype=np.int64)
+    ids = uniques.to_numpy(object)
+    if pd.api.types.infer_dtype(ids) == "string":
+        return ids
+    examples = {kind_of(id_): id_ for id_ in ids[::-1]}
+    if len(examples) > 1 or "flags" in examples:
+        found = " and ".join(f"{kind} ({few([id_])})" for kind, id_ in examples.items())
+        raise TypeError(f"{label} must hold ids of one type, got {found}. Convert the column.")
+    if "numbers" not in examples:
+        return ids
+    is_single = uniques.dtype.kind == "f" and uniques.dtype.itemsize < 8
+    exact_below = 2**24 if is_single else 2**53
+    if rounded := [i for i in ids if isinstance(i, float | np.floating) and abs(i) >= exact_below]:
+        raise ValueError(
+            f"{label} holds floats so large that they may be rounded ids: {few(rounded)}. "
+            "Load the column as integers or text."
+        )
+    whole: list[Any] = [int(id_) if id_ == int(id_) else id_ for id_ in ids]
+    fits = all(type(id_) is int and -(2**63) <= id_ < 2**63 for id_ in whole)
+    return np.array(whole, dtype=np.int64 if fits else object)
+
+
+def kind_of(id_: Any) -> str:
+    """Ids of different kinds never match."""
+    if isinstance(id_, bool | np.bool_):
+        return "flags"
+    if isinstance(id_, Real | Decimal):
+        return "numbers"
+    return "text" if isinstance(id_, str) else type(id_).__name__
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class IdIndex:
+    """Distinct ids in plain form, to be looked up from many threads."""
+
+    ids: np.ndarray
+    origin: str  # in messages
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def _index(self) -> pd.Index:
+        # pandas builds its hash table on first use, and without a lock.
+        index = pd.Index(self.ids, dtype=self.ids.dtype)
+        index.get_indexer(index[1:2])
+        return index
+
+    @cached_property
+    def position_of(self) -> dict[Any, int]:
+        """For a few ids at a time, where pandas' overhead would outweigh the look-up."""
+        return {id_: position for position, id_ in enumerate(self.ids.tolist())}
+
+    def find(self, ids: np.ndarray, label: str) -> np.ndarray:
+        """The position of each id, or -1."""
+        if len(ids):
+            self.check_kind(ids[0], label)
+        return self._index.get_indexer(pd.Index(ids, dtype=ids.dtype))
+
+    def position(self, id_: Any, label: str) -> int:
+        """The position of one id, or -1."""
+        try:
+            return int(self._index.get_loc(id_))
+        except (KeyError, TypeError, pd.errors.InvalidIndexError):
+            return int(self.find(read_id_array(id_array([id_], label), label).distinct, label)[0])
+
+    def check_kind(self, id_: Any, label: str) -> None:
+        if len(self.ids) and kind_of(id_) != kind_of(self.ids[0]):
+            raise TypeError(
+                f"{label} holds {_describe(id_)}, but the ids of {self.origin} are "
+                f"{_describe(self.ids[0])}, so none can match. Convert one to the other's type."
+            )
+
+    def extended(self, ids: np.ndarray, label: str) -> tuple["IdIndex", np.ndarray]:
+        """This index with any new ids at its end, and the position of each given id."""
+        positions = self.find(ids, label)
+        is_new = positions < 0
+        positions[is_new] = len(self) + np.arange(np.count_nonzero(is_new))
+        joined = np.concatenate([self.ids, ids[is_new]]) if len(self) else ids
+        return IdIndex(joined, self.origin), positions
+
+
+def _describe(id_: Any) -> str:
+    value = id_.item() if isinstance(id_, np.generic) else id_
+    return f"{kind_of(value)} ({type(value).__name__}, such as {few([value])})"

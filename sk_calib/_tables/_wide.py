@@ -1,0 +1,77 @@
+"""Which columns of a wide table are genres."""
+
+from typing import Any
+
+import numpy as np
+
+from sk_calib._checks import check_shares, few
+from sk_calib._tables._roles import plain_name
+from sk_calib._tables._table import Table
+
+_NEVER_GENRES = {
+    *("title", "movietitle", "name", "year", "releaseyear", "releasedate", "videoreleasedate"),
+    *("imdburl", "imdbid", "tmdbid", "index", "unnamed0"),
+}
+
+Entries = tuple[np.ndarray, np.ndarray]  # the rows that are set, and their shares
+
+
+def wide_columns(table: Table, id_column: Any, *, is_strict: bool) -> dict[Any, Entries]:
+    """Read the genre columns. If `is_strict`, the caller checks that each one is a genre."""
+    named = table.given.get("genres")
+    if isinstance(named, list) and named and not is_strict:
+        if missing := [name for name in named if name not in table.columns]:
+            raise ValueError(f"columns= lists {few(missing)}, but {table.name} has no such column.")
+        return _checked(table, {name: _entries(table, name) for name in named})
+
+    columns, has_text = {}, False
+    for name in table.columns:
+        if name == id_column or (plain_name(name) in _NEVER_GENRES and not is_strict):
+            continue
+        try:
+            columns[name] = _entries(table, name)
+        except (TypeError, ValueError):
+            if is_strict or _is_partly_flags(table, name):
+                raise
+            has_text = True
+    doubtful = [] if is_strict else _doubtful(columns, len(table), has_text)
+    if doubtful or not columns:
+        doubt = f", and the numbers in {few(doubtful)} do not look like genres" if doubtful else ""
+        raise ValueError(
+            f"{table.name} has no genres column{doubt}; it has {table.listing()}. Name it with "
+            'columns={"genres": "its name"}, or list the columns of flags or shares there.'
+        )
+    return _checked(table, columns)
+
+
+def _entries(table: Table, name: Any) -> Entries:
+    numbers = table.numbers(name)
+    rows = np.flatnonzero((numbers != 0) & ~np.isnan(numbers))  # a pivot leaves gaps for 0
+    return rows, numbers[rows]
+
+
+def _is_partly_flags(table: Table, name: Any) -> bool:
+    """Whether a column is flags with a typing error, and so must not pass as a description."""
+    cells = table.values(name).dropna().astype(str).str.strip()
+    return bool(len(cells)) and cells.isin(["0", "1", "0.0", "1.0"]).mean() >= 0.5
+
+
+def _checked(table: Table, columns: dict[Any, Entries]) -> dict[Any, Entries]:
+    return {
+        name: (rows, check_shares(table.label(name), shares))
+        for name, (rows, shares) in columns.items()
+    }
+
+
+def _doubtful(columns: dict[Any, Entries], n_rows: int, has_text: bool) -> list[Any]:
+    """Columns such as a price or a running time. Tables of counts or percentages have none."""
+    totals, large, n_small = np.zeros(n_rows), [], 0
+    for name, (rows, shares) in columns.items():
+        totals[rows] += shares
+        highest = shares.max(initial=0)
+        n_small += highest <= 1
+        if highest > 10 or (highest > 1 and len(rows) == n_rows):
+            large.append(name)
+    if np.allclose(totals[totals > 0], 100, atol=2):
+        return []
+    return large if has_text or 2 * n_small >= len(columns) - 1 else []

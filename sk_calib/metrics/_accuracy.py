@@ -1,0 +1,99 @@
+"""How many held-out items the lists find."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sk_calib._tables._ids import IdIndex
+from sk_calib._tables._interactions import read_history
+from sk_calib._tables._roles import ColumnNames
+from sk_calib.metrics._hits import Hits
+from sk_calib.metrics._shown import Shown
+
+
+def ndcg(
+    lists: Any,
+    held_out: Any,
+    *,
+    k: int | None = None,
+    per_user: bool = False,
+    columns: ColumnNames = None,
+) -> Any:
+    """Normalised discounted cumulative gain, with every held-out item at a gain of 1.
+
+    Parameters
+    ----------
+    lists : table
+        Users, items, and ranks or else scores.
+    held_out : table or sparse users x items matrix
+    k : int, optional
+        Judge the first `k` items of each list. By default, the length of the longest list.
+    per_user : bool, default=False
+        Return a table with a row for each user, in place of their mean.
+    columns : dict, optional
+        Column names by role.
+
+    Returns
+    -------
+    float or table
+        Over the users who have both a list and held-out rows.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> lists = pd.DataFrame({"user_id": 1, "item_id": [7, 8, 9], "rank": [1, 2, 3]})
+    >>> ndcg(lists, pd.DataFrame({"user_id": [1], "item_id": [9]}))
+    0.5
+    """
+    return _accuracy(Hits.ndcg, lists, held_out, k, per_user, columns)
+
+
+def recall(
+    lists: Any,
+    held_out: Any,
+    *,
+    k: int | None = None,
+    per_user: bool = False,
+    columns: ColumnNames = None,
+) -> Any:
+    """The share of a user's held-out items that are listed. See :func:`ndcg` for parameters."""
+    return _accuracy(Hits.recall, lists, held_out, k, per_user, columns)
+
+
+def precision(
+    lists: Any,
+    held_out: Any,
+    *,
+    k: int | None = None,
+    per_user: bool = False,
+    columns: ColumnNames = None,
+) -> Any:
+    """The share of `k` positions that hold a held-out item. See :func:`ndcg` for parameters."""
+    return _accuracy(Hits.precision, lists, held_out, k, per_user, columns)
+
+
+def mrr(
+    lists: Any,
+    held_out: Any,
+    *,
+    k: int | None = None,
+    per_user: bool = False,
+    columns: ColumnNames = None,
+) -> Any:
+    """1 over the rank of the first held-out item, or 0. See :func:`ndcg` for parameters."""
+    return _accuracy(Hits.mrr, lists, held_out, k, per_user, columns)
+
+
+def _accuracy(
+    metric: Callable[[Hits], np.ndarray],
+    lists: Any,
+    held_out: Any,
+    k: int | None,
+    per_user: bool,
+    columns: ColumnNames,
+) -> Any:
+    shown, truth = Shown.read(lists, k, columns), read_history(held_out, columns, "held_out")
+    users = IdIndex(truth.users.distinct, "held_out").find(shown.user_ids, shown.user_label)
+    shown = shown.where(users >= 0, "held-out rows")
+    return shown.result(metric.__name__, metric(Hits.of(shown, truth, users[users >= 0])), per_user)

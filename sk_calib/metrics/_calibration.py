@@ -1,0 +1,162 @@
+"""How well the lists match the targets, and how much they cover."""
+
+from typing import Any
+
+import scipy.sparse as sp
+
+from sk_calib._position_weights import PositionWeights
+from sk_calib._tables._catalog import read_catalog
+from sk_calib._tables._interactions import is_history, read_history
+from sk_calib._tables._roles import ColumnNames
+from sk_calib._tables._stated import read_stated_targets
+from sk_calib._targets._tastes import Tastes
+from sk_calib._targets._user_targets import UserTargets
+from sk_calib.measures import KLOverlap
+from sk_calib.measures._base import Measure
+from sk_calib.measures._registry import resolve_measure
+from sk_calib.metrics._mix import ListGenres
+from sk_calib.metrics._shown import Shown
+
+
+def miscalibration(
+    lists: Any,
+    targets: Any,
+    item_genres: Any,
+    *,
+    measure: str | Measure = "hellinger",
+    position_weights: PositionWeights = "log",
+    k: int | None = None,
+    per_user: bool = False,
+    columns: ColumnNames = None,
+) -> Any:
+    """How far each list's genre mix is from its user's target; 0 is a perfect match.
+
+    Parameters
+    ----------
+    lists : table
+        Users, items, and ranks or else scores.
+    targets : table, mapping or matrix
+        Users x genres, such as a re-ranker's ``targets_``; or a table of interactions to count
+        them from.
+    item_genres, measure, position_weights, columns
+        As in :class:`sk_calib.CalibratedReranker`.
+    k : int, optional
+        Judge the first `k` items of each list. By default, all.
+    per_user : bool, default=False
+        Return a table with a row for each user, in place of their mean.
+
+    Returns
+    -------
+    float or table
+        1 minus the overlap, or nats for "kl"; over the users who have both a list and a target.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> lists = pd.DataFrame({"user_id": 1, "item_id": [7, 8], "rank": [1, 2]})
+    >>> genres = {7: "Drama", 8: "Drama", 9: "Comedy"}
+    >>> round(miscalibration(lists, {1: {"Drama": 0.64, "Comedy": 0.36}}, genres), 3)
+    0.2
+    """
+    measure = resolve_measure(measure)
+    genres, wanted = _matched(lists, targets, item_genres, k, columns)
+    values = measure._to_miscalibration(genres.overlap(wanted, measure, position_weights))
+    return genres.shown.result("miscalibration", values, per_user)
+
+
+def overlap(
+    lists: Any,
+    targets: Any,
+    item_genres: Any,
+    *,
+    measure: str | Measure = "hellinger",
+    position_weights: PositionWeights = "log",
+    k: int | None = None,
+    per_user: bool = False,
+    columns: ColumnNames = None,
+) -> Any:
+    """How well each list matches its target, from 0 to 1. See :func:`miscalibration`."""
+    measure = resolve_measure(measure)
+    genres, wanted = _matched(lists, targets, item_genres, k, columns)
+    values = genres.overlap(wanted, measure, position_weights)
+    return genres.shown.result("overlap", values, per_user)
+
+
+def kl_divergence(
+    lists: Any,
+    targets: Any,
+    item_genres: Any,
+    *,
+    alpha: float = 0.01,
+    k: int | None = None,
+    per_user: bool = False,
+    columns: ColumnNames = None,
+) -> Any:
+    """Steck's ``KL(p, (1 - alpha) q + alpha p)`` in nats, with all positions at one weight.
+
+    See :func:`miscalibration` for the other parameters.
+    """
+    measure = resolve_measure(KLOverlap(alpha))
+    genres, wanted = _matched(lists, targets, item_genres, k, columns)
+    values = measure._to_miscalibration(genres.overlap(wanted, measure, "uniform"))
+    return genres.shown.result("kl_divergence", values, per_user)
+
+
+def mean_absolute_calibration_error(
+    lists: Any,
+    targets: Any,
+    item_genres: Any,
+    *,
+    k: int | None = None,
+    per_user: bool = False,
+    columns: ColumnNames = None,
+) -> Any:
+    """The mean of ``|p - q|`` over all genres and over every prefix of a list.
+
+    See :func:`miscalibration` for parameters.
+    """
+    genres, wanted = _matched(lists, targets, item_genres, k, columns)
+    values = genres.prefix_error(wanted)
+    return genres.shown.result("mean_absolute_calibration_error", values, per_user)
+
+
+def genre_coverage(
+    lists: Any,
+    item_genres: Any,
+    *,
+    k: int | None = None,
+    per_user: bool = False,
+    columns: ColumnNames = None,
+) -> Any:
+    """The share of all genres that a list touches. See :func:`miscalibration` for parameters."""
+    genres = _list_genres(lists, item_genres, k, columns)
+    return genres.shown.result("genre_coverage", genres.genre_coverage(), per_user)
+
+
+def catalog_coverage(
+    lists: Any, item_genres: Any, *, k: int | None = None, columns: ColumnNames = None
+) -> float:
+    """The share of the items in `item_genres` that are in anyone's list."""
+    return _list_genres(lists, item_genres, k, columns).catalog_coverage()
+
+
+def _list_genres(lists: Any, item_genres: Any, k: int | None, columns: ColumnNames) -> ListGenres:
+    shown, catalog = Shown.read(lists, k, columns), read_catalog(item_genres, columns)
+    return ListGenres(shown, catalog, shown.item_rows(catalog))
+
+
+def _matched(
+    lists: Any, targets: Any, item_genres: Any, k: int | None, columns: ColumnNames
+) -> tuple[ListGenres, sp.csr_array]:
+    """The lists of the users who have a target, and those targets."""
+    shown, catalog = Shown.read(lists, k, columns), read_catalog(item_genres, columns)
+    tastes = Tastes.empty(catalog, origin="targets")
+    if is_history(targets, columns):
+        tastes = tastes.with_history(read_history(targets, columns, "targets"), catalog)
+    else:
+        tastes = tastes.with_stated(*read_stated_targets(targets, catalog, columns))
+    wanted = UserTargets.of(tastes, catalog)
+    rows = wanted.rows_of(shown.user_ids, shown.user_label)
+    has_target = rows != wanted.empty_row
+    shown = shown.where(has_target, "a target")
+    return ListGenres(shown, catalog, shown.item_rows(catalog)), wanted.matrix(rows[has_target])

@@ -1,0 +1,110 @@
+"""Scorers and a refit rule for scikit-learn's searches."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sk_calib._checks import check_choice, check_number
+from sk_calib._position_weights import PositionWeights
+from sk_calib._tables._roles import ColumnNames
+from sk_calib.measures._base import Measure
+from sk_calib.model_selection._yardstick import (
+    LOSSES,
+    METRICS,
+    Yardstick,
+    final_reranker,
+    stacked_for,
+)
+
+# Searches maximise, so a loss is negated, as scikit-learn's are.
+_SCORES = {(f"neg_{name}" if name in LOSSES else name): name for name in METRICS}
+
+
+def list_scorer(
+    metrics: str | Sequence[str] = ("ndcg", "overlap"),
+    *,
+    k: int | None = None,
+    measure: str | Measure = "hellinger",
+    position_weights: PositionWeights = "log",
+    columns: ColumnNames = None,
+) -> Callable[..., Any]:
+    """Make a ``scoring=`` callable that judges an estimator's lists against held-out rows.
+
+    It uses the settings given here and plain history targets, never the estimator's own, so that
+    all candidates of a search have one yardstick.
+
+    Parameters
+    ----------
+    metrics : str or sequence of str, default=("ndcg", "overlap")
+        From "ndcg", "recall", "precision", "mrr", "overlap", "neg_miscalibration",
+        "neg_kl_divergence", "neg_mean_absolute_calibration_error", "genre_coverage" and
+        "catalog_coverage". Several make a multi-metric scorer that builds the lists once.
+    k : int, optional
+        Judge the first `k` items. By default, the estimator's `k`.
+    measure, position_weights
+        For "overlap" and "neg_miscalibration".
+    columns : dict, optional
+        Column names by role. By default, the re-ranker's.
+
+    Returns
+    -------
+    callable
+        Takes ``(estimator, X)``, and returns a float for one name or a dict for a sequence.
+    """
+    names = [metrics] if isinstance(metrics, str) else list(metrics)
+    for name in names or [""]:
+        check_choice("metrics", name, _SCORES)
+    yardstick = Yardstick.checked(k, measure, position_weights, columns)
+    return partial(_score, metrics if isinstance(metrics, str) else names, yardstick)
+
+
+def _score(
+    metrics: str | list[str], yardstick: Yardstick, estimator: Any, X: Any, y: Any = None
+) -> Any:
+    trial = yardstick.trial(final_reranker(estimator), stacked_for(estimator, X))
+
+    def mean(name: str) -> float:
+        value = float(np.mean(METRICS[_SCORES[name]](yardstick, trial)))
+        return value if name in METRICS else -value
+
+    return mean(metrics) if isinstance(metrics, str) else {name: mean(name) for name in metrics}
+
+
+def best_calibrated_within(
+    tolerance: float = 0.02, *, accuracy: str = "ndcg", calibration: str = "overlap"
+) -> Callable[[Mapping[str, Any]], int]:
+    """Make a ``refit=`` rule: the best calibrated of the nearly most accurate settings.
+
+    Parameters
+    ----------
+    tolerance : float, default=0.02
+        The share of the best mean accuracy that may be given up.
+    accuracy, calibration : str
+        The names of two of the search's scores. The defaults are those of :func:`list_scorer`.
+
+    Examples
+    --------
+    >>> results = {"mean_test_ndcg": [0.2, 0.198, 0.15], "mean_test_overlap": [0.8, 0.9, 0.99]}
+    >>> best_calibrated_within(0.02)(results)
+    1
+    """
+    return partial(_choose, check_number("tolerance", tolerance, 0, 1), accuracy, calibration)
+
+
+def _choose(tolerance: float, accuracy: str, calibration: str, results: Mapping[str, Any]) -> int:
+    keys = [f"mean_test_{name}" for name in (accuracy, calibration)]
+    if not all(key in results for key in keys):
+        found = [key.removeprefix("mean_test_") for key in results if key.startswith("mean_test_")]
+        raise ValueError(
+            f"This refit rule needs the scores {accuracy!r} and {calibration!r}, but the search "
+            f"has {found}. Pass scoring=list_scorer()."
+        )
+    accurate, calibrated = (np.asarray(results[key], dtype=np.float64) for key in keys)
+    scored = np.flatnonzero(~np.isnan(accurate + calibrated))
+    if not len(scored):
+        raise ValueError("No setting was scored. Search with error_score='raise' to see why.")
+    best = accurate[scored].max()
+    allowed = scored[accurate[scored] >= best - tolerance * abs(best)]
+    return int(allowed[np.lexsort((-accurate[allowed], -calibrated[allowed]))[0]])

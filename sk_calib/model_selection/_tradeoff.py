@@ -1,0 +1,106 @@
+"""What each strength costs and gains."""
+
+from collections.abc import Iterable, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from sk_calib._checks import check_choice, check_flag, check_number, few
+from sk_calib._parallel import progress
+from sk_calib._position_weights import PositionWeights
+from sk_calib._tables._libraries import collected, frame_rows
+from sk_calib._tables._roles import ColumnNames, check_columns
+from sk_calib.measures._base import Measure
+from sk_calib.model_selection._split import UserHoldout
+from sk_calib.model_selection._yardstick import METRICS, Yardstick, final_reranker, stacked_for
+
+_PER_USER = [name for name in METRICS if name != "catalog_coverage"]
+
+
+def tradeoff_curve(
+    estimator: Any,
+    X: Any,
+    *,
+    calibrations: Sequence[float] = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99),
+    cv: Any = None,
+    metrics: Sequence[str] = ("ndcg", "miscalibration"),
+    k: int | None = None,
+    measure: str | Measure = "hellinger",
+    position_weights: PositionWeights = "log",
+    columns: ColumnNames = None,
+    verbose: bool = False,
+) -> pd.DataFrame:
+    """Sweep the strength on held-out rows. Each split fits and draws candidates once.
+
+    Parameters
+    ----------
+    estimator : Pipeline that ends in a CalibratedReranker, or one with ``recommender=``
+        It is cloned, and stays as it is.
+    X : table
+        Interactions.
+    calibrations : sequence of float
+        The strengths to try. 0, the base lists, is always among them.
+    cv : splitter, int or iterable of (train, test) positions, optional
+        By default ``UserHoldout(3, random_state=0)``; an integer is its number of splits.
+    metrics : sequence of str, default=("ndcg", "miscalibration")
+        Names of functions in :mod:`sk_calib.metrics`, other than "catalog_coverage".
+    k, measure, position_weights, columns
+        The yardstick, as in :func:`list_scorer`.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ``calibration``. For each metric: its mean; its standard error, in
+        ``<metric>_se``; and its ratio to the base lists' mean, in ``<metric>_ratio``, with
+        ``<metric>_ratio_se``. Splits share their users, so a user's values are averaged first and
+        the errors are over users.
+    """
+    strengths = sorted({0.0, *(check_number("calibrations", c, 0, 1) for c in calibrations)})
+    names = [metrics] if isinstance(metrics, str) else list(metrics)
+    for name in names or [""]:
+        check_choice("metrics", name, _PER_USER)
+    yardstick = Yardstick.checked(k, measure, position_weights, columns)
+    columns = {**check_columns(final_reranker(estimator).columns), **check_columns(columns)}
+    frame = collected(X)
+    splits, parts = _splits(cv, frame, columns), []
+
+    n_trials = len(splits) * len(strengths)
+    with progress(n_trials, "Trade-off", "setting", check_flag("verbose", verbose)) as advance:
+        for train, test in splits:
+            fitted = clone(estimator).fit(frame_rows(frame, train))
+            reranker, stacked = final_reranker(fitted), stacked_for(fitted, frame_rows(frame, test))
+            values: dict[tuple[str, float], np.ndarray] = {}
+            for strength in strengths:
+                trial = yardstick.trial(reranker.set_params(calibration=strength), stacked)
+                values |= {(name, strength): METRICS[name](yardstick, trial) for name in names}
+                advance(1)
+            parts.append(pd.DataFrame(values, index=pd.Index(trial.user_ids, tupleize_cols=False)))
+
+    by_user = pd.concat(parts).groupby(level=0, sort=False).mean()
+    summaries = [_summary(name, by_user[name]) for name in dict.fromkeys(names)]
+    return pd.concat(summaries, axis=1).rename_axis("calibration").reset_index()
+
+
+def _splits(cv: Any, frame: Any, columns: ColumnNames) -> list[tuple[Any, Any]]:
+    if cv is None or isinstance(cv, Integral):
+        cv = UserHoldout(3 if cv is None else int(cv), random_state=0, columns=columns)
+    if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
+        raise TypeError(f"cv must be a splitter, a number of splits or splits, got {few([cv])}.")
+    splits = list(cv.split(frame) if hasattr(cv, "split") else cv)
+    if not splits:
+        raise ValueError("cv gave no splits.")
+    return splits
+
+
+def _summary(name: str, by_user: pd.DataFrame) -> pd.DataFrame:
+    base = by_user[0.0]
+    ratio = by_user.mean() / base.mean()
+    # The same users stand above and below the bar, which makes the ratio surer than either mean.
+    residuals = by_user - np.outer(base, ratio)
+    parts = by_user.mean(), by_user.sem(), ratio, residuals.sem() / base.mean()
+    return pd.concat(parts, axis=1, keys=[name, f"{name}_se", f"{name}_ratio", f"{name}_ratio_se"])

@@ -1,0 +1,77 @@
+"""Judging any estimator's lists in one fixed way."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+
+from sk_calib._checks import check_integer, few
+from sk_calib._position_weights import PositionWeights
+from sk_calib._reranker._estimator import CalibratedReranker
+from sk_calib._tables._roles import ColumnNames, check_columns
+from sk_calib.measures import KLOverlap
+from sk_calib.measures._base import Measure
+from sk_calib.measures._registry import resolve_measure
+from sk_calib.metrics._trial import Trial
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    k: int | None
+    measure: Measure
+    position_weights: PositionWeights
+    columns: ColumnNames
+
+    @classmethod
+    def checked(cls, k: Any, measure: Any, position_weights: Any, columns: Any) -> "Yardstick":
+        k = None if k is None else check_integer("k", k, 1)
+        return cls(k, resolve_measure(measure), position_weights, check_columns(columns))
+
+    def trial(self, reranker: CalibratedReranker, stacked: Any) -> Trial:
+        return reranker._trial(stacked, self.k, self.columns)
+
+    def overlap(self, trial: Trial) -> np.ndarray:
+        return trial.genres.overlap(trial.targets, self.measure, self.position_weights)
+
+    def miscalibration(self, trial: Trial) -> np.ndarray:
+        return self.measure._to_miscalibration(self.overlap(trial))
+
+    def kl_divergence(self, trial: Trial) -> np.ndarray:
+        return Yardstick(self.k, KLOverlap(), "uniform", None).miscalibration(trial)
+
+
+# Each gives a value for every user, but for the coverage of the catalogue.
+METRICS: dict[str, Callable[[Yardstick, Trial], Any]] = {
+    "ndcg": lambda _, trial: trial.hits.ndcg(),
+    "recall": lambda _, trial: trial.hits.recall(),
+    "precision": lambda _, trial: trial.hits.precision(),
+    "mrr": lambda _, trial: trial.hits.mrr(),
+    "overlap": Yardstick.overlap,
+    "miscalibration": Yardstick.miscalibration,
+    "kl_divergence": Yardstick.kl_divergence,
+    "mean_absolute_calibration_error": lambda _, trial: trial.genres.prefix_error(trial.targets),
+    "genre_coverage": lambda _, trial: trial.genres.genre_coverage(),
+    "catalog_coverage": lambda _, trial: trial.genres.catalog_coverage(),
+}
+LOSSES = ("miscalibration", "kl_divergence", "mean_absolute_calibration_error")
+
+
+def final_reranker(estimator: Any) -> CalibratedReranker:
+    while isinstance(estimator, Pipeline):
+        estimator = estimator[-1]
+    if not isinstance(estimator, CalibratedReranker):
+        raise TypeError(
+            "estimator must be a CalibratedReranker or a Pipeline that ends in one, got "
+            f"{few([estimator])}. To judge a recommender alone, add one with calibration=0."
+        )
+    return estimator
+
+
+def stacked_for(estimator: Any, X: Any) -> Any:
+    """What the final re-ranker of a fitted estimator works on."""
+    while isinstance(estimator, Pipeline):
+        X = estimator[:-1].transform(X) if len(estimator) > 1 else X
+        estimator = estimator[-1]
+    return estimator._stacked(X)
