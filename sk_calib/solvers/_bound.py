@@ -75,7 +75,8 @@ def _bound_lists(
         # No list has more than full overlap, or more relevance than the base list.
         plain = problem.strengths[user]
         for position in range(len(pool.weights)):
-            plain += pool.relevance_weight * pool.weights[position] * pool.relevance[position]
+            relevance = pool.relevance[0 if pool.allow_repeats else position]
+            plain += pool.relevance_weight * pool.weights[position] * relevance
         bounds[user] = min(lowest, plain)
 
 

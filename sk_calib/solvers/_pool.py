@@ -56,7 +56,7 @@ class Room(NamedTuple):
             is_used=np.zeros(n_cells, np.uint32),
             perfect_terms=np.empty(n_genres),
             weights=np.empty(len(problem.weights)),
-            target=np.zeros(n_genres + 1),
+            target=np.zeros(n_genres + 2),  # load_pool writes one place ahead
             cell_genres=np.empty(n_cells, np.uint32),
             used_cells=np.empty(n_cells + 1, np.uint32),
         )

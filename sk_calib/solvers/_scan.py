@@ -34,7 +34,10 @@ class Draft(NamedTuple):
     def of(cls, problem: Problem) -> "Draft":
         catalog, n_candidates = problem.genres, problem.largest_pool
         n_cells, n_genres = len(catalog.cell_genres), catalog.n_genres + 2
-        n_tails = min(n_candidates * catalog.longest_row, len(catalog.cells))
+        n_tails = n_candidates * catalog.longest_row
+        if n_tails > 2**20:  # worth counting, and by candidate, since several may share a row
+            sizes = catalog.starts[problem.items + 1] - catalog.starts[problem.items]
+            n_tails = min(n_tails, int(sizes.sum()))
         n_live = min(n_candidates * catalog.longest_row, n_cells) + 1
         n_terms = n_genres + n_live + _LANES
         return cls(
