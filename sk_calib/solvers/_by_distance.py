@@ -28,14 +28,14 @@ class _User:
         return overlap, weights @ self.relevance[chosen]
 
     def best(self, options: list[list[int]]) -> list[int]:
-        best, bar = options[0], -np.inf
+        best, most = options[0], -np.inf
         for option in options:
             if self.problem.stop[0]:
                 break
             overlap, relevance = self.parts(option)
             objective = (1 - self.strength) * relevance + self.strength * overlap
-            if objective > bar:
-                best, bar = option, objective + TIE
+            if objective > most + TIE or (objective >= most and option < best):
+                best, most = option, objective
         return best
 
     def free(self, chosen: list[int]) -> list[int]:

@@ -21,7 +21,7 @@ from sk_calib.solvers._pool import (
     sum_of_terms,
 )
 from sk_calib.solvers._problem import TIE, Problem, Solution
-from sk_calib.solvers._scan import Draft, best_candidate
+from sk_calib.solvers._scan import Draft, best_candidate, gain
 
 
 class LocalSearch(Solver):
@@ -93,11 +93,26 @@ def _replace(pool: Pool, draft: Draft, chosen: np.ndarray, position: int) -> boo
     move_mass(pool, draft.mass, holder, weight, 0.0)
     draft.worth[holder] = pool.relevance[holder]
     best = best_candidate(pool, draft, weight, holder)
+    if best == holder and holder > 0:
+        best = _first_equal(pool, draft, weight, holder)
     move_mass(pool, draft.mass, best, 0.0, weight)
     if not pool.allow_repeats:
         draft.worth[best] = np.nan
     chosen[position] = best
     return best != holder
+
+
+@inlined
+def _first_equal(pool: Pool, draft: Draft, weight: float, holder: int) -> int:
+    """The best-ranked free candidate that gains as much as `holder`; a move may have freed one."""
+    relevance_weight = pool.relevance_weight * weight
+    # Where relevance tells the holder from all before it, a tie is too rare to scan for.
+    if relevance_weight * (pool.relevance[holder - 1] - pool.relevance[holder]) <= TIE:
+        held = gain(draft, holder, relevance_weight)
+        for candidate in range(holder):
+            if gain(draft, candidate, relevance_weight) >= held:
+                return candidate
+    return holder
 
 
 @subroutine
@@ -118,20 +133,24 @@ def _exchange_all(pool: Pool, mass: np.ndarray, exchange: _Exchange, chosen: np.
             )
             for position in range(length):
                 values[position] = priced_value(pool, exchange.slopes, chosen[position])
-        best, bar, down, high = upper, TIE, chosen[upper], weights[upper]
+        best, most, down, high = upper, 0.0, chosen[upper], weights[upper]
         for lower in range(upper + 1, length):
             up, low = chosen[index(lower)], weights[index(lower)]
             # The objective is concave, so its tangent caps the gain. That rules out most pairs.
-            if (high - low) * (values[index(lower)] - values[upper]) > bar:
+            cap = (high - low) * (values[index(lower)] - values[upper])
+            if cap < most:
+                continue
+            wins_ties = low < high and up < chosen[best]
+            if wins_ties or cap > most + TIE:
                 for genre in range(len(pool.target)):
                     exchange.mass[genre] = mass[genre]
                 move_mass(pool, exchange.mass, down, high, low)
                 move_mass(pool, exchange.mass, up, low, high)
                 rise = sum_of_terms(pool, exchange.mass, exchange.terms) - overlap
                 relevance = (high - low) * (pool.relevance[up] - pool.relevance[down])
-                gain = pool.relevance_weight * relevance + pool.overlap_weight * rise
-                if gain > bar:
-                    best, bar = lower, gain + TIE
+                change = pool.relevance_weight * relevance + pool.overlap_weight * rise
+                if change > most + TIE or (wins_ties and change >= most):
+                    best, most = lower, change
         n_settled += 1
         if best != upper:
             move_mass(pool, mass, down, high, weights[best])
