@@ -105,7 +105,9 @@ class FDivergenceOverlap(PythonMeasure):
 
         def slopes(p: np.ndarray, q: np.ndarray) -> np.ndarray:
             q = np.maximum(q, 1e-9 * p + 1 / _FAR)  # below this, differences drown in rounding
-            return (terms(p, q * (1 + 1e-6)) - terms(p, q * (1 - 1e-6))) / (2e-6 * q)
+            rise = terms(p, q * (1 + 1e-6)) - terms(p, q * (1 - 1e-6))
+            # Rounding counts most near 0, where only a slope that is too low cuts the term.
+            return (rise + 1e-15 * p) / (2e-6 * q)
 
         return Formula(terms, slopes)
 
