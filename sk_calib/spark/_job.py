@@ -1,0 +1,49 @@
+"""The executors' part: a partition's rows in, its lists out."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from sk_calib._reranker._batch import Batch
+from sk_calib._settings import Settings
+from sk_calib._tables._candidates import Candidates
+from sk_calib.spark._batches import IS_CANDIDATE, whole_users
+from sk_calib.spark._learning import Learner
+from sk_calib.spark._sources import Layout
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that is sent to the executors. Nothing in it is per user.
+
+    PySpark broadcasts a function that is large, so a big catalogue travels once to each executor.
+    """
+
+    learner: Learner
+    layout: Layout  # of the candidates
+    settings: Settings
+    handle_unknown: str
+    n_rows: int  # in a batch
+
+    def lists(self, pieces: Iterable["pa.RecordBatch"]) -> Iterator["pa.RecordBatch"]:
+        import pyarrow.compute as pc
+
+        for rows in whole_users(pieces, self.n_rows):
+            flags = rows[IS_CANDIDATE]
+            history = rows.select(list(self.learner.layout.aliases.values()))
+            candidates = rows.select(list(self.layout.aliases.values()))
+            lists = self.batch_lists(history.filter(pc.invert(flags)), candidates.filter(flags))
+            yield from lists.to_batches()
+
+    def batch_lists(self, history: "pa.Table", candidates: "pa.Table") -> "pa.Table":
+        batch = Batch(
+            Candidates.of(self.layout.table(candidates)),
+            self.learner.model.catalog,
+            self.learner.targets(history),
+            self.settings,
+            self.handle_unknown,
+        )
+        return batch.lists().to_native()

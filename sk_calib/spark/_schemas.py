@@ -1,0 +1,64 @@
+"""Spark types: whether the ids can match, and what the lists will hold."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from sk_calib._tables._candidates import Candidates
+from sk_calib._tables._catalog import Catalog
+from sk_calib._tables._ids import kind_of
+from sk_calib._tables._lists import Picks, lists_table
+from sk_calib.spark._sources import Source
+
+if TYPE_CHECKING:
+    from pyspark.sql.types import StructType
+
+
+def check_id_types(history: Source, candidates: Source, catalog: Catalog) -> None:
+    genres = kind_of(catalog.items.ids[0])
+    items = genres, f"The ids of {catalog.items.origin} are {genres}"
+    for (first_kind, first), (second_kind, second) in [
+        (_ids(history, "user"), _ids(candidates, "user")),
+        (_ids(history, "item"), items),
+        (_ids(candidates, "item"), items),
+    ]:
+        if first_kind != second_kind:
+            raise TypeError(
+                f"{first}, but {second[0].lower()}{second[1:]}, so none can match. Convert one to "
+                "the other's type."
+            )
+
+
+def _ids(source: Source, role: str) -> tuple[str, str]:
+    """The kind of the ids in a column, and a clause that describes them."""
+    from pyspark.sql.types import BinaryType, NumericType, StringType
+
+    name = source.layout.roles[role]
+    label, found = source.empty_table().label(name), source.type_of(name)
+    for spark_type, example in (NumericType, 0), (StringType, ""), (BinaryType, b""):
+        if isinstance(found, spark_type):
+            return kind_of(example), f"{label} holds {kind_of(example)} ({found.simpleString()})"
+    raise TypeError(
+        f"{label} must hold numbers, text or bytes as ids, but its type is "
+        f"{found.simpleString()}. Convert the column."
+    )
+
+
+def lists_schema(candidates: Source) -> "StructType":
+    """The columns that `lists_table` makes; those from the candidates keep their Spark types."""
+    from pyspark.sql.types import DoubleType, LongType, StructField, StructType
+
+    # A row whose cells hold their columns' names shows where each column ends up.
+    empty = Candidates.of(candidates.empty_table())
+    row = replace(empty.table, columns={name: pd.Series([name]) for name in empty.table.columns})
+    lists = lists_table(replace(empty, table=row), Picks(*np.array([[0], [1], [1]])))
+    fields = []
+    for name, column in lists.to_native().to_dict("list").items():
+        if isinstance(cell := column[0], str):
+            origin = candidates.frame.schema[candidates.layout.aliases[cell]]
+            fields.append(StructField(name, origin.dataType, metadata=origin.metadata))
+        else:
+            fields.append(StructField(name, LongType() if isinstance(cell, int) else DoubleType()))
+    return StructType(fields)

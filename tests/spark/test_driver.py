@@ -1,0 +1,146 @@
+"""What is refused, what is sent to the executors, and what the caller is told."""
+
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.pipeline import make_pipeline
+
+from sk_calib import CalibratedReranker
+from sk_calib.spark import rerank
+from sk_calib.spark._clock import Clock
+from tests.spark.frames import assert_same_lists, generated, in_one_process, to_spark
+
+ITEMS, HISTORY, CANDIDATES = generated()
+IDS = "user_id long, item_id long"
+SCORED = f"{IDS}, score double"
+
+
+def unreadable(spark, schema):
+    """A frame that fails if any job reads it."""
+    from pyspark.sql.types import StructType
+
+    fields = StructType.fromDDL(schema)
+    nulls = [f"cast(null as {field.dataType.simpleString()})" for field in fields]
+    failing = spark.range(1).where("assert_true(id < 0) is null")
+    return failing.selectExpr(*nulls).toDF(*fields.names)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "history", "candidates", "error", "message"),
+    [
+        ({"k": 0}, IDS, SCORED, ValueError, "k must be at least 1"),
+        ({"recommender": "als"}, IDS, SCORED, ValueError, "recommender=.*one process"),
+        ({}, "who long, item_id long", SCORED, ValueError, "interactions has no user_id.*columns="),
+        ({}, IDS, "user_id long, score double", ValueError, "candidates has no item_id"),
+        ({}, f"{IDS}, user long", SCORED, ValueError, "could each be the user"),
+        ({}, IDS, f"{SCORED}, score double", ValueError, "several columns named"),
+        ({}, SCORED, SCORED, ValueError, "look like candidates"),
+        ({}, IDS, f"{IDS}, rating float", ValueError, 'like a history.*"score": "rating"'),
+        ({}, IDS, f"{SCORED}, is_candidate boolean", ValueError, "two frames"),
+        ({}, IDS, f"{IDS}, score timestamp", TypeError, "'score' of candidates must hold numbers"),
+        ({"columns": {"score": "p"}}, IDS, SCORED.replace("score", "q"), ValueError, "gives 'p'"),
+        ({"half_life": "9 days"}, IDS, SCORED, ValueError, "half_life needs timestamps"),
+        ({"target_weights": "rating"}, IDS, SCORED, ValueError, "needs ratings"),
+        ({"score_scaling": "none"}, IDS, f"{IDS}, rank int", ValueError, "only ranks"),
+        ({}, "user_id string, item_id long", SCORED, TypeError, r"\(string\).*\(bigint\).*match"),
+        ({}, "user_id long, item_id string", SCORED, TypeError, "text.*item_genres are numbers"),
+        ({}, IDS, "user long, item string, score double", TypeError, "'item' of candidates.*text"),
+        ({}, "user_id boolean, item_id long", SCORED, TypeError, "its type is boolean"),
+        # What recommendForAllItems returns.
+        ({}, IDS, "item int, r array<struct<user int, rating float>>", ValueError, "no user_id"),
+        ({}, IDS, "user int, r array<struct<item int, p float>>", ValueError, "neither a score"),
+    ],
+)
+def test_refused_before_any_row_is_read(spark, parameters, history, candidates, error, message):
+    frames = unreadable(spark, history), unreadable(spark, candidates)
+    with pytest.raises(error, match=message):
+        rerank(CalibratedReranker(ITEMS, **parameters), *frames)
+
+
+def test_a_call_reads_no_candidates(spark):
+    lists = rerank(CalibratedReranker(ITEMS), to_spark(spark, HISTORY), unreadable(spark, SCORED))
+    with pytest.raises(Exception, match="is not true"):
+        lists.collect()
+
+
+def test_arguments_of_the_wrong_kind_are_refused(spark):
+    reranker, history = CalibratedReranker(ITEMS), to_spark(spark, HISTORY)
+    candidates = to_spark(spark, CANDIDATES)
+    with pytest.raises(TypeError, match=r"interactions must be a pyspark.*got pandas"):
+        rerank(reranker, HISTORY, candidates)
+    with pytest.raises(TypeError, match=r"candidates must be a pyspark.*got pandas"):
+        rerank(reranker, history, CANDIDATES)
+    with pytest.raises(TypeError, match="must be a CalibratedReranker, got Pipeline"):
+        rerank(make_pipeline(reranker), history, candidates)
+    with pytest.raises(ValueError, match="candidates is a stream"):
+        rerank(reranker, history, spark.readStream.format("rate").load())
+    with pytest.raises(ValueError, match="nothing to learn from"):
+        rerank(reranker, history.limit(0), candidates)
+
+
+def test_stated_targets_are_refused(spark):
+    reranker = CalibratedReranker({1: "Drama"}).fit(None, targets={7: {"Drama": 1}})
+    with pytest.raises(ValueError, match=r"stated targets.*clone"):
+        rerank(reranker, unreadable(spark, IDS), unreadable(spark, SCORED))
+
+
+def test_it_imports_without_pyspark_and_names_the_extra():
+    code = (
+        "import sys; sys.modules['pyspark'] = sys.modules['pyarrow'] = None\n"
+        "from sk_calib.spark import rerank; rerank(None, None, None)"
+    )
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert result.stderr.strip().endswith('pip install "sk-calib[spark]"')
+
+
+def test_a_fitted_reranker_is_neither_used_nor_changed_nor_sent(spark, monkeypatch):
+    from pyspark import cloudpickle
+
+    n_users = 50_000
+    others = pd.DataFrame({"user_id": np.arange(n_users), "item_id": 0})
+    reranker = CalibratedReranker(ITEMS, prior_strength=1, random_state=np.random.default_rng(0))
+    before = pickle.dumps(reranker.fit(others))
+    history, candidates = to_spark(spark, HISTORY), to_spark(spark, CANDIDATES)
+    sizes, map_in_arrow = [], type(history).mapInArrow
+
+    def measured(frame, function, schema):
+        sizes.append(len(cloudpickle.dumps(function)))
+        return map_in_arrow(frame, function, schema)
+
+    monkeypatch.setattr(type(history), "mapInArrow", measured)
+    lists = rerank(reranker, history, candidates)
+    assert pickle.dumps(reranker) == before
+    assert 0 < max(sizes) < n_users
+    expected = in_one_process(reranker, HISTORY, CANDIDATES)
+    reranker.set_params(k=3)  # too late for the frame, lazy as it is
+    assert_same_lists(lists, expected)
+
+
+def test_both_executors_log_their_warnings(spark, spark_home):
+    strangers = CANDIDATES.assign(user_id=CANDIDATES["user_id"] + 987_000)
+    lists = rerank(CalibratedReranker(ITEMS), to_spark(spark, HISTORY), to_spark(spark, strangers))
+    assert all(row["rank"] == row["base_rank"] for row in lists.collect())
+    logs = [log.read_text() for log in spark_home.glob("work/*/*/stderr")]
+    assert ["users have no target (987" in log for log in logs] == [True, True]
+
+
+def test_times_that_a_batch_would_read_differently_are_refused():
+    dates = pd.Series([20200101, 20201231])
+    clock = Clock(dates, np.array([1577836800.0, 1609372800.0]))
+    assert clock.read(pd.Series([20200102]), "times").seconds().tolist() == [1577923200]
+    with pytest.raises(ValueError, match="dates in some rows and as plain numbers in others"):
+        clock.read(pd.Series([20200199]), "times")
+
+
+def test_a_bad_value_fails_the_action(spark):
+    from pyspark.errors import PythonException
+
+    candidates = to_spark(spark, CANDIDATES.head(1).assign(user_id=-5))
+    reranker = CalibratedReranker(ITEMS, handle_unknown="error")
+    lists = rerank(reranker, to_spark(spark, HISTORY), candidates)
+    with pytest.raises(PythonException, match=r"1 users have no target \(-5\)"):
+        lists.collect()
