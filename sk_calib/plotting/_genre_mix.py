@@ -1,0 +1,144 @@
+"""The picture of one user's genres before and after."""
+
+import textwrap
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sk_calib._checks import check_integer, check_shares, few
+from sk_calib.plotting._axes import add_to_legend, matplotlib_module, resolve_axes, show_percent
+from sk_calib.plotting._text import as_typed
+from sk_calib.plotting._user_mixes import UserMixes
+
+_COLORS = {"target": "0.6", "base": "C1", "calibrated": "C0"}
+_BAR_HEIGHT = 0.27
+_LABEL_WIDTH, _TITLE_WIDTH = 32, 56  # in characters
+
+
+class GenreMixDisplay:
+    """One user's history, base list and calibrated list, side by side by genre.
+
+    Parameters
+    ----------
+    shares : pandas.DataFrame
+        A row for each genre, with the columns ``target``, ``base`` and ``calibrated``.
+    title : str, optional
+    target_name : str, default="History"
+        What the legend calls the target.
+
+    Attributes
+    ----------
+    bars_ : dict
+        From each column of `shares` to its matplotlib BarContainer.
+    ax_ : matplotlib.axes.Axes
+    figure_ : matplotlib.figure.Figure
+    """
+
+    def __init__(
+        self, shares: pd.DataFrame, *, title: str | None = None, target_name: str = "History"
+    ) -> None:
+        self.shares = shares
+        self.title = title
+        self.target_name = target_name
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        *,
+        user_id: Any = None,
+        title: str | None = None,
+        max_genres: int = 15,
+        ax: Any = None,
+    ) -> Self:
+        """Re-rank one user's candidates, and plot the mixes.
+
+        The lists are weighted by the re-ranker's `position_weights`. The legend says "Target" in
+        place of "History" where the target is stated, weighted or smoothed.
+
+        Parameters
+        ----------
+        estimator : fitted CalibratedReranker, or a Pipeline that ends in one
+        X : table or sequence of ids
+            What its ``predict`` takes: candidates, or ``[user_id]`` if it has a recommender.
+        user_id : id, optional
+            Needed if X has several users.
+        title : str, optional
+            By default, it names the user.
+        max_genres, ax
+            As in :meth:`plot`.
+
+        Returns
+        -------
+        GenreMixDisplay
+            Its ``shares`` has every genre.
+        """
+        matplotlib_module("axes")  # a missing extra should show before the work, not after
+        mixes = UserMixes.of(estimator, X, user_id)
+        title = f"User {mixes.user_id}" if title is None else title
+        target_name = "History" if mixes.is_plain_history else "Target"
+        display = cls(mixes.shares, title=title, target_name=target_name)
+        return display.plot(ax, max_genres=max_genres)
+
+    def plot(self, ax: Any = None, *, max_genres: int = 15) -> Self:
+        """Draw the bars, with the target's largest genre on top.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            By default, a new figure's.
+        max_genres : int, default=15
+            Draw the genres with the largest share in any of the three mixes. A line under the
+            axis sums up the rest.
+
+        Returns
+        -------
+        GenreMixDisplay
+        """
+        shown, rest = self._split(check_integer("max_genres", max_genres, 1))
+        ax = resolve_axes(ax, size=(7, 1.8 + 0.34 * max(len(shown), 3)))
+        names = {"target": self.target_name, "base": "Base list", "calibrated": "Calibrated list"}
+        rows = np.arange(len(shown))
+        bars = {
+            mix: ax.barh(rows + place * _BAR_HEIGHT, shown[mix], _BAR_HEIGHT, color=color)
+            for place, (mix, color) in enumerate(_COLORS.items(), start=-1)
+        }
+        ax.set_yticks(rows, [_wrapped(genre, _LABEL_WIDTH) for genre in shown.index])
+        ax.set_ylim(len(shown) - 0.4, -0.6)
+        as_typed(ax.get_yticklabels())
+        show_percent(ax.xaxis)
+        label = "Share of the mix"
+        if len(rest):
+            sums = " / ".join(f"{total:.1%}" for total in rest.sum())
+            label += f"\nNot shown: {len(rest):,} more, with {sums}"
+        as_typed([ax.set_xlabel(label)])
+        if self.title is not None:
+            as_typed([ax.set_title(_wrapped(self.title, _TITLE_WIDTH))])
+        add_to_legend(ax, {bars[mix][0]: str(name) for mix, name in names.items()})
+        self.bars_, self.ax_, self.figure_ = bars, ax, ax.figure
+        return self
+
+    def _split(self, max_genres: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The genres to draw, in order, and the others that have a share."""
+        if not isinstance(self.shares, pd.DataFrame):
+            raise TypeError(f"shares must be a pandas table, got {few([self.shares])}.")
+        if missing := [name for name in _COLORS if name not in self.shares]:
+            raise ValueError(f"shares needs the columns {list(_COLORS)}, but lacks {missing}.")
+        shares = self.shares[list(_COLORS)]
+        largest = check_shares("shares", shares, ndim=2).max(axis=1)
+        used = np.argsort(-largest, kind="stable")[: np.count_nonzero(largest)]
+        if not len(used):
+            raise ValueError("No genre has a share in the target or a list: nothing to draw.")
+        shown = shares.iloc[used[:max_genres]].sort_values("target", ascending=False, kind="stable")
+        return shown, shares.iloc[used[max_genres:]]
+
+
+def _wrapped(label: Any, width: int) -> str:
+    """Break a text that would squeeze the bars out of the figure, and cut it after two lines."""
+    text = str(label)
+    if max(map(len, text.splitlines()), default=0) <= width:
+        return text
+    lines = textwrap.wrap(text, width)
+    return "\n".join(lines[:2]) + ("…" if len(lines) > 2 else "")
