@@ -1,12 +1,14 @@
 """The executors' part: a partition's rows in, its lists out."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from sk_calib._reranker._batch import Batch
 from sk_calib._settings import Settings
 from sk_calib._tables._candidates import Candidates
+from sk_calib._tables._libraries import as_pandas, is_numeric
+from sk_calib._tables._table import Table
 from sk_calib.spark._batches import IS_CANDIDATE, whole_users
 from sk_calib.spark._learning import Learner
 from sk_calib.spark._sources import Layout
@@ -40,10 +42,18 @@ class Job:
 
     def batch_lists(self, history: "pa.Table", candidates: "pa.Table") -> "pa.Table":
         batch = Batch(
-            Candidates.of(self.layout.table(candidates)),
+            Candidates.of(self._with_numbers(self.layout.table(candidates))),
             self.learner.model.catalog,
             self.learner.targets(history),
             self.settings,
             self.handle_unknown,
         )
         return batch.lists().to_native()
+
+    def _with_numbers(self, table: Table) -> Table:
+        """Scores and ranks held as text become floats, whole or not: all batches share a schema."""
+        columns = dict(table.columns)
+        for name in self.layout.roles["score"], self.layout.roles["rank"]:
+            if name is not None and not is_numeric(columns[name]):
+                columns[name] = as_pandas(table.numbers(name))
+        return replace(table, columns=columns)

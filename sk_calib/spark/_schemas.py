@@ -48,17 +48,22 @@ def _ids(source: Source, role: str) -> tuple[str, str]:
 
 def lists_schema(candidates: Source) -> "StructType":
     """The columns that `lists_table` makes; those from the candidates keep their Spark types."""
-    from pyspark.sql.types import DoubleType, LongType, StructField, StructType
+    from pyspark.sql.types import DoubleType, LongType, NumericType, StructField, StructType
 
-    # A row whose cells hold their columns' names shows where each column ends up.
     empty = Candidates.of(candidates.empty_table())
-    row = replace(empty.table, columns={name: pd.Series([name]) for name in empty.table.columns})
+    # A row with a mark in each cell shows where each column ends up. No rank or score is negative.
+    marks = {-number: name for number, name in enumerate(empty.table.columns, 1)}
+    row = replace(empty.table, columns={name: pd.Series([mark]) for mark, name in marks.items()})
     lists = lists_table(replace(empty, table=row), Picks(*np.array([[0], [1], [1]])))
-    fields = []
-    for name, column in lists.to_native().to_dict("list").items():
-        if isinstance(cell := column[0], str):
-            origin = candidates.frame.schema[candidates.layout.aliases[cell]]
-            fields.append(StructField(name, origin.dataType, metadata=origin.metadata))
-        else:
-            fields.append(StructField(name, LongType() if isinstance(cell, int) else DoubleType()))
-    return StructType(fields)
+
+    def field(name: str, cell: float) -> StructField:
+        if cell not in marks:
+            return StructField(name, LongType() if isinstance(cell, int) else DoubleType())
+        given = str(marks[int(cell)])
+        origin = candidates.frame.schema[candidates.layout.aliases[given]]
+        is_order = given in (empty.names.score, empty.names.rank)
+        if is_order and not isinstance(origin.dataType, NumericType):
+            return StructField(name, DoubleType())
+        return StructField(name, origin.dataType, metadata=origin.metadata)
+
+    return StructType([field(*cell) for cell in lists.to_native().to_pylist()[0].items()])

@@ -77,9 +77,7 @@ class Source:
         return cls(aliased, layout, no_rows)
 
     def empty_table(self) -> Table:
-        """In pandas, as an empty Arrow column of times would lose its type on the way there."""
-        frame = self.layout.table(self.no_rows).to_native().to_pandas(date_as_object=False)
-        return read_table(frame, self.layout.name, self.layout.roles)
+        return self.layout.table(self.no_rows)
 
     def type_of(self, column: str) -> "DataType":
         return self.frame.schema[self.layout.aliases[column]].dataType

@@ -155,6 +155,14 @@ def test_ranks_alone(spark):
     assert_matches_one_process(spark, CalibratedReranker(ITEMS), HISTORY, candidates)
 
 
+def test_scores_and_ranks_held_as_text_come_back_as_doubles(spark):
+    ranks = CANDIDATES.groupby("user_id")["score"].rank(ascending=False)
+    numbers = CANDIDATES.assign(score=CANDIDATES["score"].round() + 0.0, rank=ranks)
+    text = to_spark(spark, numbers.astype({"score": str, "rank": str}))
+    found = rerank(CalibratedReranker(ITEMS), to_spark(spark, HISTORY), text)
+    assert_same_lists(found, in_one_process(CalibratedReranker(ITEMS), HISTORY, numbers))
+
+
 def test_repeated_filtered_empty_and_too_few_rows_and_a_pool_larger_than_a_batch(spark):
     repeats = CANDIDATES.head(50).assign(score=lambda rows: rows["score"] + 1)
     filtered = CANDIDATES.assign(score=CANDIDATES["score"].mask(CANDIDATES["score"] < 0.4, -np.inf))
