@@ -159,7 +159,7 @@ class DistanceOverlap(Measure):
     0.7
     """
 
-    _relative_cost = 2000.0
+    _relative_cost = 5000.0
 
     def __init__(self, distance: Callable[[np.ndarray, np.ndarray], float], maximum: float) -> None:
         self.distance = distance

@@ -13,17 +13,17 @@ class _User:
         candidates = slice(*problem.starts[user : user + 2])
         wanted = slice(*problem.targets.starts[user : user + 2])
         self.measure, self.problem, self.strength = measure, problem, problem.strengths[user]
-        self.rows = problem.genres.dense(problem.items[candidates])
+        self.items = problem.items[candidates]
         self.relevance = problem.relevance[candidates]
         self.target = np.zeros(problem.genres.n_genres)
         self.target[problem.targets.genres[wanted]] = problem.targets.shares[wanted]
-        weights = problem.weights if problem.allow_repeats else problem.weights[: len(self.rows)]
+        weights = problem.weights if problem.allow_repeats else problem.weights[: len(self.items)]
         self.weights = weights / weights.sum()
 
     def parts(self, chosen: list[int]) -> tuple[float, float]:
         """The overlap and relevance of a list or of its beginning."""
         weights = self.weights[: len(chosen)]
-        mix = weights @ self.rows[chosen]
+        mix = self.problem.genres.mix(self.items[chosen], weights)
         overlap = self.measure._of(self.target, mix) if self.target.any() else 0.0
         return overlap, weights @ self.relevance[chosen]
 
@@ -40,7 +40,7 @@ class _User:
 
     def free(self, chosen: list[int]) -> list[int]:
         taken = set() if self.problem.allow_repeats else set(chosen)
-        return [i for i in range(len(self.rows)) if i not in taken]
+        return [i for i in range(len(self.items)) if i not in taken]
 
     def greedy(self) -> list[int]:
         chosen: list[int] = []

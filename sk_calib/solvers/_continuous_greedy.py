@@ -129,7 +129,8 @@ def estimate_gradient(pool: Pool, draft: Draft, climb: Climb, unit: int, n_sampl
             weigh_cells(pool, draft, weight)
             for i in range(n_candidates):
                 if climb.loads[i] == 0:
-                    climb.gradient[i, position] += gain(draft, i, pool.relevance_weight * weight)
+                    relevance_gain = pool.relevance_weight * weight * pool.relevance[i]
+                    climb.gradient[i, position] += gain(draft, pool.kinds[i], relevance_gain)
         for i in range(n_candidates):
             if climb.loads[i] > 0:
                 _add_drawn_marginals(pool, draft.mass, climb, i)

@@ -16,7 +16,6 @@ from sk_calib.solvers._problem import PROOF_GAP, Problem, Solution
 
 _DEFAULT_MAX_NODES = 200_000
 _STEPS_PER_NODE = 16
-_TWIN_REACH = 1_000  # how far back to look for a candidate with the same genres
 
 
 class Exact(Solver):
@@ -86,9 +85,11 @@ def _exact_lists(
             return
         pool = load_pool(problem, term, user, room)
         find_smallest_steps(pool, relaxation)
-        _find_twins(pool, tree.twins)
         for i in range(len(pool.items)):
-            relaxation.is_fixed[i] = False
+            relaxation.is_fixed[i], tree.twins[i] = False, -1
+        for i in range(len(pool.items)):
+            if pool.next_twins[i] >= 0:
+                tree.twins[pool.next_twins[i]] = i
         solution.is_proven[user] = _search(pool, relaxation, tree, max_nodes, solution.lists[user])
 
 
@@ -171,23 +172,3 @@ def _descend(pool: Pool, tree: _Tree, depth: int, child: int) -> None:
         tree.fixed[depth + 1, genre] = tree.fixed[depth, genre]
         tree.mixes[depth + 1, genre] = tree.mixes[depth, genre]
     add_mass(pool, tree.fixed[depth + 1], child, weight)
-
-
-@inlined
-def _find_twins(pool: Pool, twins: np.ndarray) -> None:
-    for i in range(len(pool.items)):
-        twins[i] = -1
-        row = pool.cells[pool.starts[pool.items[i]] : pool.starts[pool.items[i] + 1]]
-        for j in range(i - 1, max(i - _TWIN_REACH, 0) - 1, -1):
-            other = pool.cells[pool.starts[pool.items[j]] : pool.starts[pool.items[j] + 1]]
-            if _are_equal(row, other):
-                twins[i] = j
-                break
-
-
-@inlined
-def _are_equal(row: np.ndarray, other: np.ndarray) -> bool:
-    place = 0
-    while place < min(len(row), len(other)) and row[place] == other[place]:
-        place += 1
-    return place == len(row) == len(other)

@@ -7,9 +7,10 @@ from sk_calib.measures._base import Measure, SummedMeasure
 from sk_calib.measures._terms import Term
 from sk_calib.solvers import _by_distance
 from sk_calib.solvers._base import Solver, unproven
+from sk_calib.solvers._memory import reused
 from sk_calib.solvers._pool import Pool, Room, load_pool, move_mass, order_equal_weights
 from sk_calib.solvers._problem import Problem, Solution
-from sk_calib.solvers._scan import Draft, best_candidate, start_draft
+from sk_calib.solvers._scan import Draft, best_candidate, set_taken, start_draft
 
 
 class Greedy(Solver):
@@ -21,13 +22,17 @@ class Greedy(Solver):
     def _solve(self, problem: Problem, measure: Measure, seed: int) -> Solution:
         if not isinstance(measure, SummedMeasure):
             return unproven(_by_distance.solve(problem, measure, improve=False))
-        lists, room = problem.empty_lists(), Room.of(problem)
+        lists, (room, draft) = problem.empty_lists(), reused(_memory_for, problem)
         with measure._open_term() as term:
-            _greedy_lists(problem, term, room, Draft.of(problem), lists)
+            _greedy_lists(problem, term, room, draft, lists)
         return unproven(lists)
 
     def _scans(self, n_candidates: float, k: int) -> float:
         return k
+
+
+def _memory_for(problem: Problem) -> tuple[Room, Draft]:
+    return Room.of(problem), Draft.of(problem)
 
 
 @kernel
@@ -45,11 +50,10 @@ def fill_greedily(pool: Pool, draft: Draft, chosen: np.ndarray) -> None:
     start_draft(pool, draft)
     first_free = 0
     for position in range(len(pool.weights)):
-        while np.isnan(draft.worth[first_free]):
+        while draft.is_taken[first_free]:
             first_free += 1
         weight = pool.weights[position]
         best = first_free if pool.stop[0] else best_candidate(pool, draft, weight, first_free)
         chosen[position] = best
-        if not pool.allow_repeats:
-            draft.worth[best] = np.nan
+        set_taken(pool, draft, best, True)
         move_mass(pool, draft.mass, best, 0.0, weight)

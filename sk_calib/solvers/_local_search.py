@@ -10,6 +10,7 @@ from sk_calib.measures._terms import Term, fill
 from sk_calib.solvers import _by_distance
 from sk_calib.solvers._base import Solver, unproven
 from sk_calib.solvers._greedy import fill_greedily
+from sk_calib.solvers._memory import reused
 from sk_calib.solvers._pool import (
     Pool,
     Room,
@@ -21,7 +22,7 @@ from sk_calib.solvers._pool import (
     sum_of_terms,
 )
 from sk_calib.solvers._problem import TIE, Problem, Solution
-from sk_calib.solvers._scan import Draft, best_candidate, gain
+from sk_calib.solvers._scan import Draft, best_candidate, set_taken
 
 
 class LocalSearch(Solver):
@@ -33,9 +34,9 @@ class LocalSearch(Solver):
     def _solve(self, problem: Problem, measure: Measure, seed: int) -> Solution:
         if not isinstance(measure, SummedMeasure):
             return unproven(_by_distance.solve(problem, measure, improve=True))
-        lists, room = problem.empty_lists(), Room.of(problem)
+        lists, memory = problem.empty_lists(), reused(_memory_for, problem)
         with measure._open_term() as term:
-            _local_search_lists(problem, term, room, Draft.of(problem), _Exchange.of(room), lists)
+            _local_search_lists(problem, term, *memory, lists)
         return unproven(lists)
 
     def _scans(self, n_candidates: float, k: int) -> float:
@@ -50,10 +51,11 @@ class _Exchange(NamedTuple):
     terms: np.ndarray
     values: np.ndarray  # by position
 
-    @classmethod
-    def of(cls, room: Room) -> "_Exchange":
-        slopes, mass, terms = np.zeros((3, len(room.target)))
-        return cls(slopes, mass, terms, np.empty(len(room.weights)))
+
+def _memory_for(problem: Problem) -> tuple[Room, Draft, _Exchange]:
+    room = Room.of(problem)
+    slopes, mass, terms = np.zeros((3, len(room.target)))
+    return room, Draft.of(problem), _Exchange(slopes, mass, terms, np.empty(len(room.weights)))
 
 
 @kernel
@@ -91,28 +93,13 @@ def _replace(pool: Pool, draft: Draft, chosen: np.ndarray, position: int) -> boo
     """Give one position to its best free candidate; tell whether that changed it."""
     holder, weight = chosen[position], pool.weights[position]
     move_mass(pool, draft.mass, holder, weight, 0.0)
-    draft.worth[holder] = pool.relevance[holder]
     best = best_candidate(pool, draft, weight, holder)
-    if best == holder and holder > 0:
-        best = _first_equal(pool, draft, weight, holder)
     move_mass(pool, draft.mass, best, 0.0, weight)
-    if not pool.allow_repeats:
-        draft.worth[best] = np.nan
-    chosen[position] = best
+    if best != holder:
+        set_taken(pool, draft, holder, False)
+        set_taken(pool, draft, best, True)
+        chosen[position] = best
     return best != holder
-
-
-@inlined
-def _first_equal(pool: Pool, draft: Draft, weight: float, holder: int) -> int:
-    """The best-ranked free candidate that gains as much as `holder`; a move may have freed one."""
-    relevance_weight = pool.relevance_weight * weight
-    # Where relevance tells the holder from all before it, a tie is too rare to scan for.
-    if relevance_weight * (pool.relevance[holder - 1] - pool.relevance[holder]) <= TIE:
-        held = gain(draft, holder, relevance_weight)
-        for candidate in range(holder):
-            if gain(draft, candidate, relevance_weight) >= held:
-                return candidate
-    return holder
 
 
 @subroutine

@@ -15,7 +15,7 @@ index = np.uint64
 class Pool(NamedTuple):
     """Views into a `Problem` and a `Room`, valid until the next user is loaded.
 
-    Genres are numbered anew for each user; 0 stands for all those that are worth nothing.
+    Kinds and genres are numbered anew for each user. Genre 0 stands for all that are worth nothing.
     """
 
     term: Term
@@ -27,7 +27,10 @@ class Pool(NamedTuple):
     allow_repeats: bool
     stop: np.ndarray
     target: np.ndarray  # by genre
-    items: np.ndarray
+    items: np.ndarray  # by candidate
+    kinds: np.ndarray  # likewise
+    next_twins: np.ndarray  # likewise: the next candidate of its kind, or -1
+    firsts: np.ndarray  # by kind: its best candidate
     starts: np.ndarray  # as in Genres
     cells: np.ndarray
     cell_genres: np.ndarray
@@ -41,6 +44,10 @@ class Room(NamedTuple):
     full_target: np.ndarray  # by the catalogue's genres; all 0 between users
     local_genres: np.ndarray  # likewise
     is_used: np.ndarray  # by cell; likewise
+    latest_twins: np.ndarray  # by the catalogue's kinds; likewise
+    kinds: np.ndarray  # these two have a spare place before the candidates'
+    next_twins: np.ndarray
+    firsts: np.ndarray
     perfect_terms: np.ndarray
     weights: np.ndarray
     target: np.ndarray
@@ -50,10 +57,15 @@ class Room(NamedTuple):
     @classmethod
     def of(cls, problem: Problem) -> "Room":
         n_genres, n_cells = problem.genres.n_genres + 1, len(problem.genres.cell_genres)
+        n_places = problem.capacity
         return cls(
             full_target=np.zeros(n_genres),
             local_genres=np.zeros(n_genres, np.uint32),
             is_used=np.zeros(n_cells, np.uint32),
+            latest_twins=np.zeros(problem.genres.n_kinds, np.uint32),
+            kinds=np.empty(n_places, np.uint32),
+            next_twins=np.empty(n_places, np.int32),
+            firsts=np.empty(n_places, np.uint32),
             perfect_terms=np.empty(n_genres),
             weights=np.empty(len(problem.weights)),
             target=np.zeros(n_genres + 2),  # load_pool writes one place ahead
@@ -70,9 +82,11 @@ def load_pool(problem: Problem, term: Term, user: int, room: Room) -> Pool:
     items, target_genres = problem.items[candidates], targets.genres[wanted]
     target_shares = targets.shares[wanted]
 
-    n_used = 0
-    for i in range(len(items)):
-        begin, end = catalog.starts[items[i]], catalog.starts[items[i] + index(1)]
+    n_kinds, n_used = _link_twins(catalog.kinds, items, room), 0
+    for kind in range(n_kinds):
+        item = items[room.firsts[kind]]
+        room.latest_twins[catalog.kinds[item]] = 0
+        begin, end = catalog.starts[item], catalog.starts[item + index(1)]
         for slot in range(index(MIN_CELLS)):
             n_used = _use(room.is_used, room.used_cells, n_used, catalog.cells[begin + slot])
         for entry in range(begin + index(MIN_CELLS), end):
@@ -127,12 +141,29 @@ def load_pool(problem: Problem, term: Term, user: int, room: Room) -> Pool:
         problem.stop,
         room.target[:n_genres],
         items,
+        room.kinds[1:],
+        room.next_twins[1:],
+        room.firsts[:n_kinds],
         catalog.starts,
         catalog.cells,
         room.cell_genres,
         catalog.cell_shares,
         room.used_cells[:n_used],
     )
+
+
+@inlined
+def _link_twins(kinds: np.ndarray, items: np.ndarray, room: Room) -> int:
+    """Number the candidates' kinds and count them. The spare places save a branch."""
+    n_kinds = 0
+    for i in range(len(items)):
+        kind = kinds[items[i]]
+        twin, room.latest_twins[kind] = room.latest_twins[kind], i + 1
+        room.kinds[0], room.firsts[index(n_kinds)] = n_kinds, i
+        room.kinds[i + 1] = room.kinds[twin]
+        room.next_twins[i + 1], room.next_twins[twin] = -1, i
+        n_kinds += twin == 0
+    return n_kinds
 
 
 @inlined

@@ -18,13 +18,16 @@ class Genres(NamedTuple):
     """Each item's genres, as a row of cells. A cell is a distinct pair of genre and share.
 
     Items share few cells, so a solver evaluates the measure once a cell, not once an item.
-    Cell 0 is a blank with no share, which pads short rows.
+    Cell 0 is a blank with no share, which pads short rows. Items with equal rows are twins, and
+    of one kind; a solver need only look at the best free candidate of each kind.
     """
 
     starts: np.ndarray  # item i has cells[starts[i]:starts[i + 1]]
     cells: np.ndarray
     cell_genres: np.ndarray
     cell_shares: np.ndarray
+    kinds: np.ndarray  # by item
+    n_kinds: int
     n_genres: int
     longest_row: int
 
@@ -39,21 +42,26 @@ class Genres(NamedTuple):
         cells = np.zeros(padded[-1], np.uint32)
         cells[np.arange(len(codes)) + np.repeat(padded[:-1] - starts[:-1], sizes)] = codes + 1
         distinct = np.concatenate([[n_genres], distinct])  # the blank has a genre of its own
+        # Rows are told apart by a sum of 64 random bits for each cell.
+        marks = np.random.PCG64(0).random_raw(len(distinct))
+        sums, kinds = np.unique(np.add.reduceat(marks[cells], padded[:-1]), return_inverse=True)
         return cls(
             padded.view(np.uint64),
             cells,
             kernel_array(distinct.real, np.uint32),
             kernel_array(distinct.imag, np.float64),
+            kinds.astype(np.uint32),
+            len(sums),
             int(n_genres),
             int(padded_sizes.max(initial=MIN_CELLS)),
         )
 
-    def dense(self, items: np.ndarray) -> np.ndarray:
-        rows = np.zeros((len(items), self.n_genres + 1))
-        for row, item in zip(rows, items, strict=True):
-            cells = self.cells[self.starts[item] : self.starts[item + 1]]
-            row[self.cell_genres[cells]] = self.cell_shares[cells]
-        return rows[:, :-1]
+    def mix(self, items: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The weighted sum of some items' rows."""
+        starts, entries = select_rows(self.starts.view(np.int64), items)
+        cells = self.cells[entries]
+        shares = self.cell_shares[cells] * weights.repeat(starts[1:] - starts[:-1])
+        return np.bincount(self.cell_genres[cells], shares, self.n_genres + 1)[:-1]
 
 
 class Targets(NamedTuple):
@@ -112,6 +120,11 @@ class Problem(NamedTuple):
         if len(self.strengths) == 1:
             return len(self.items)
         return int((self.starts[1:] - self.starts[:-1]).max())
+
+    @property
+    def capacity(self) -> int:
+        """More than the largest pool, and the same for pools of about that size."""
+        return (self.largest_pool | 127) + 1
 
     def empty_lists(self) -> np.ndarray:
         """Users x positions of indices into each user's candidates; -1 pads a short list."""
