@@ -46,7 +46,7 @@ def list_scorer(
     measure, position_weights
         For "overlap" and "neg_miscalibration".
     columns : dict, optional
-        Column names by role. By default, the re-ranker's.
+        Column names by role, beyond the re-ranker's.
 
     Returns
     -------

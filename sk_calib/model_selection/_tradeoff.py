@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 
 from sk_calib._checks import check_choice, check_flag, check_number, few
 from sk_calib._parallel import progress
 from sk_calib._position_weights import PositionWeights
+from sk_calib._recommenders._base import BaseRecommender
 from sk_calib._tables._libraries import collected, frame_rows
-from sk_calib._tables._roles import ColumnNames, check_columns
+from sk_calib._tables._roles import ColumnNames
 from sk_calib.measures._base import Measure
 from sk_calib.model_selection._split import UserHoldout
 from sk_calib.model_selection._yardstick import METRICS, Yardstick, final_reranker, stacked_for
@@ -58,21 +60,22 @@ def tradeoff_curve(
         A row for each ``calibration``. For each metric: its mean; its standard error, in
         ``<metric>_se``; and its ratio to the base lists' mean, in ``<metric>_ratio``, with
         ``<metric>_ratio_se``. Splits share their users, so a user's values are averaged first and
-        the errors are over users.
+        the errors are over users. A ratio is NaN where the base lists' mean is 0.
     """
+    if isinstance(calibrations, str) or not isinstance(calibrations, Iterable):
+        raise TypeError(f"calibrations must be a sequence of numbers, got {few([calibrations])}.")
     strengths = sorted({0.0, *(check_number("calibrations", c, 0, 1) for c in calibrations)})
     names = [metrics] if isinstance(metrics, str) else list(metrics)
     for name in names or [""]:
         check_choice("metrics", name, _PER_USER)
     yardstick = Yardstick.checked(k, measure, position_weights, columns)
-    columns = {**check_columns(final_reranker(estimator).columns), **check_columns(columns)}
-    frame = collected(X)
+    columns, frame = yardstick.columns_for(final_reranker(estimator)), collected(X)
     splits, parts = _splits(cv, frame, columns), []
 
     n_trials = len(splits) * len(strengths)
     with progress(n_trials, "Trade-off", "setting", check_flag("verbose", verbose)) as advance:
         for train, test in splits:
-            fitted = clone(estimator).fit(frame_rows(frame, train))
+            fitted = _fitted_copy(estimator, frame_rows(frame, train))
             reranker, stacked = final_reranker(fitted), stacked_for(fitted, frame_rows(frame, test))
             values: dict[tuple[str, float], np.ndarray] = {}
             for strength in strengths:
@@ -84,6 +87,19 @@ def tradeoff_curve(
     by_user = pd.concat(parts).groupby(level=0, sort=False).mean()
     summaries = [_summary(name, by_user[name]) for name in dict.fromkeys(names)]
     return pd.concat(summaries, axis=1).rename_axis("calibration").reset_index()
+
+
+def _fitted_copy(estimator: Any, rows: Any) -> Any:
+    """Pipeline.fit would also draw candidates, which the re-ranker's fit throws away."""
+    copy = clone(estimator)
+    if type(copy) is Pipeline and len(copy) == 2 and copy.memory is None:
+        first, last = copy[0], copy[1]
+        is_plain = getattr(type(first), "transform", None) is BaseRecommender.transform
+        if is_plain and first.columns == getattr(last, "columns", ()):
+            first.fit(rows)
+            last.fit(rows)
+            return copy
+    return copy.fit(rows)
 
 
 def _splits(cv: Any, frame: Any, columns: ColumnNames) -> list[tuple[Any, Any]]:
@@ -99,8 +115,9 @@ def _splits(cv: Any, frame: Any, columns: ColumnNames) -> list[tuple[Any, Any]]:
 
 def _summary(name: str, by_user: pd.DataFrame) -> pd.DataFrame:
     base = by_user[0.0]
-    ratio = by_user.mean() / base.mean()
+    base_mean = base.mean() or np.nan  # nothing is a share of 0
+    ratio = by_user.mean() / base_mean
     # The same users stand above and below the bar, which makes the ratio surer than either mean.
     residuals = by_user - np.outer(base, ratio)
-    parts = by_user.mean(), by_user.sem(), ratio, residuals.sem() / base.mean()
+    parts = by_user.mean(), by_user.sem(), ratio, residuals.sem() / base_mean
     return pd.concat(parts, axis=1, keys=[name, f"{name}_se", f"{name}_ratio", f"{name}_ratio_se"])

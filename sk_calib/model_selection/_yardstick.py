@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from sk_calib._checks import check_integer, few
-from sk_calib._position_weights import PositionWeights
+from sk_calib._position_weights import PositionWeights, resolve_weights
 from sk_calib._reranker._estimator import CalibratedReranker
 from sk_calib._tables._roles import ColumnNames, check_columns
 from sk_calib.measures import KLOverlap
@@ -27,10 +27,15 @@ class Yardstick:
     @classmethod
     def checked(cls, k: Any, measure: Any, position_weights: Any, columns: Any) -> "Yardstick":
         k = None if k is None else check_integer("k", k, 1)
+        # A search would turn this error into a score of NaN, once for every setting.
+        resolve_weights(position_weights, k or 1)
         return cls(k, resolve_measure(measure), position_weights, check_columns(columns))
 
     def trial(self, reranker: CalibratedReranker, stacked: Any) -> Trial:
-        return reranker._trial(stacked, self.k, self.columns)
+        return reranker._trial(stacked, self.k, self.columns_for(reranker))
+
+    def columns_for(self, reranker: CalibratedReranker) -> ColumnNames:
+        return check_columns(reranker.columns) | check_columns(self.columns)
 
     def overlap(self, trial: Trial) -> np.ndarray:
         return trial.genres.overlap(trial.targets, self.measure, self.position_weights)
