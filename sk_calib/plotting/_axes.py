@@ -1,5 +1,6 @@
 """What the displays share: matplotlib, axes and the legend."""
 
+from functools import partial
 from types import ModuleType
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -25,7 +26,13 @@ def resolve_axes(ax: Any, size: tuple[float, float] | None = None) -> Any:
 
 
 def show_percent(axis: Any) -> None:
-    axis.set_major_formatter(matplotlib_module("ticker").PercentFormatter(1))
+    # PercentFormatter adds a decimal that crowds narrow axes, but knows how to spell "%" for TeX.
+    symbol = matplotlib_module("ticker").PercentFormatter().symbol
+    axis.set_major_formatter(partial(_percent, symbol))
+
+
+def _percent(symbol: str, share: float, _position: int | None) -> str:
+    return f"{round(100 * share, 9) + 0:g}{symbol}"
 
 
 def add_to_legend(ax: Any, names: dict[Any, str]) -> None:

@@ -153,14 +153,13 @@ class TradeoffDisplay:
 
 def _mark(ax: Any, line: Any, strengths: np.ndarray) -> None:
     ax.margins(x=0.1, y=0.07)  # room for the labels at the edges
-    points = line.get_xydata()
-    places = points / np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
-    marked: list[int] = []
+    points, gaps = line.get_xydata(), _LABEL_GAP * np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
+    taken = [text.xy for text in ax.texts if getattr(text, "xycoords", None) == "data"]
     # The ends come first, so that they are the last to be crowded out.
     for point in sorted(range(len(points)), key=lambda point: 0 < point < len(points) - 1):
-        is_clear = (np.abs(places[marked] - places[point]).max(axis=1) >= _LABEL_GAP).all()
-        if is_clear and np.isfinite(places[point]).all():
-            marked.append(point)
+        is_crowded = any((np.abs(points[point] - other) < gaps).all() for other in taken)
+        if np.isfinite(points[point]).all() and not is_crowded:
+            taken.append(points[point])
             ax.annotate(
                 f"{strengths[point]:g}" if strengths[point] else "base",
                 points[point],

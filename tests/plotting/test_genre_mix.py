@@ -56,6 +56,7 @@ def test_the_bars_are_the_users_mixes(convert):
     colors = [handle.get_facecolor() for handle in ax.get_legend().legend_handles]
     assert colors == [display.bars_[mix][0].get_facecolor() for mix in ANN]
     assert (ax.get_title(), ax.get_xlabel()) == ("User ann", "Share of the mix")
+    assert ax.xaxis.get_major_formatter().format_ticks([0, 0.025, 0.3]) == ["0%", "2.5%", "30%"]
 
 
 def test_a_pipeline_needs_only_the_id():

@@ -52,11 +52,12 @@ def test_points_errors_and_strengths_are_the_tables(relative, suffix):
 def test_crowded_strengths_do_not_overlap_and_the_ends_are_marked():
     c = np.arange(101) / 100
     curve = pd.DataFrame({"calibration": c, "ndcg": 1 - c**8, "miscalibration": (1 - c) ** 3})
-    display = TradeoffDisplay(curve).plot()
-    display.figure_.canvas.draw()
-    boxes = {text.get_text(): text.get_window_extent() for text in display.ax_.texts}
-    assert {"base", "1"} < boxes.keys()
-    assert not any(a.overlaps(b) for a, b in combinations(boxes.values(), 2))
+    ax = TradeoffDisplay(curve).plot().ax_
+    TradeoffDisplay(curve.assign(ndcg=1 - c**3)).plot(ax).figure_.canvas.draw()
+    assert {"base", "1"} < {text.get_text() for text in ax.texts}
+    assert {text.get_color() for text in ax.texts} == {line.get_color() for line in ax.lines}
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
 
 
 def test_several_curves_share_axes_with_the_callers_own_lines():
