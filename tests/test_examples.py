@@ -1,0 +1,129 @@
+import re
+import shutil
+
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+from examples import custom_recommender, evaluate, grid_search, quickstart, results
+from sk_calib.datasets import make_interactions
+
+
+@pytest.fixture(autouse=True)
+def offline_and_headless(monkeypatch):
+    """Record the releases that would be downloaded."""
+    asked = []
+    monkeypatch.setattr(evaluate, "fetch_movielens", lambda name, **_: asked.append(name))
+    matplotlib.use("Agg")
+    yield asked
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    data = make_interactions(60, 400, 8, interactions_per_user=40, random_state=0)
+    path, names = tmp_path_factory.mktemp("release"), {"user_id": "userId", "item_id": "movieId"}
+    data.interactions.rename(columns=names).to_csv(path / "ratings.csv", index=False)
+    data.items.rename(columns=names).to_csv(path / "movies.csv", index=False)
+    return str(path)
+
+
+def numbers(pattern, text):
+    return np.array(re.findall(pattern, text, re.MULTILINE), dtype=float)
+
+
+def test_quickstart(capsys):
+    quickstart.main()
+    out = capsys.readouterr().out
+    movies = re.findall(r"^ *(\d+)\. (.*)$", out, re.MULTILINE)
+    assert [int(rank) for rank, _ in movies] == [*range(1, 11)] * 2
+    assert movies[:10] != movies[10:]
+    assert sum(bool(re.search(r"\(\d{4}\)", title)) for _, title in movies) > 10
+
+    history, before, after = numbers(r"(\d+)% +(\d+)% +(\d+)%$", out).T
+    assert abs(after - history).sum() < abs(before - history).sum()
+    ndcg, miscalibration = numbers(r"^ +(?:base|0\.\d) +(0\.\d+) +(0\.\d+)$", out).T
+    assert len(ndcg) == 5
+    assert (np.diff(miscalibration) < 0).all()
+    assert ndcg[2] > 0.95 * ndcg[0] > 0.2
+
+
+def test_evaluate_names_the_best_affordable_strength_and_saves_pictures(folder, tmp_path, capsys):
+    options = ["--splits", "1", "--by-time", "--tolerance", "0.1", "--min-rating", "0"]
+    evaluate.main([folder, *options, "--pictures", str(tmp_path / "new")])
+    out = capsys.readouterr().out
+    assert out.startswith("2,400 likes by 60 users")
+    strengths, errors, kept = numbers(r"^ +([\d.]+)  \S+ ± \S+  (\S+) ± \S+ +(\S+)% ±", out).T
+    assert (len(strengths), strengths[0], kept[0]) == (12, 0, 100)
+    [chosen] = numbers(r"within 10% .* calibration=([\d.]+) keeps", out)
+    assert errors[strengths == chosen] == errors[kept >= 90].min() < errors[0]
+    for name in "tradeoff.png", "genre_mix.png":
+        assert plt.imread(tmp_path / "new" / name).std() > 0.05
+
+
+def test_evaluate_tells_the_sample_from_releases_and_paths(
+    offline_and_headless, folder, monkeypatch, tmp_path, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(folder, "ml-1m")
+    assert len(evaluate.load("sample", 4).interactions) == 51_568
+    assert len(evaluate.load("ml-1m", 0).interactions) == 2400
+    evaluate.load("ml-100k", 4)
+    with pytest.raises(SystemExit):
+        evaluate.main(["no/such/folder"])
+    assert "'no/such/folder' does not exist" in capsys.readouterr().err
+    assert offline_and_headless == ["ml-100k"]
+
+
+def test_grid_search(capsys):
+    grid_search.main(["--splits", "1"])
+    out = capsys.readouterr().out
+    rows = re.findall(r"(?:log|reciprocal) +(0\.\d+) +(0\.\d+) *(\*?)$", out, re.MULTILINE)
+    table = pd.DataFrame(rows, columns=["ndcg", "overlap", "mark"])
+    table = table.astype({"ndcg": float, "overlap": float})
+    affordable = table[table["ndcg"] >= 0.98 * table["ndcg"].max()]
+    assert len(table) == 12
+    assert table.index[table["mark"] == "*"].tolist() == [affordable["overlap"].idxmax()]
+    assert numbers(r"^ +(\d+) +\d+ +\S", out).tolist() == [*range(1, 11)]
+
+
+def test_custom_recommender(capsys):
+    custom_recommender.main()
+    out = capsys.readouterr().out
+    assert numbers(r"^ +(\d+) +\d+ +\S", out).tolist() == [*range(1, 11)]
+    base, half, strong = numbers(r"^ +0\.\d +(0\.\d+) +(0\.\d+)$", out)
+    assert half[0] > 0.95 * base[0] > 0.15
+    assert strong[1] < half[1] < 0.6 * base[1]
+
+
+def test_results(folder, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(results, "STRENGTHS", results.SHOWN_STRENGTHS)
+    monkeypatch.setattr(results, "RESAMPLES", 20)
+    results.main([folder, "--splits", "1", "--picture", str(tmp_path / "curves.png")])
+    _, *kinds, promises = capsys.readouterr().out.split("\n## ")
+    assert [kind.splitlines()[0] for kind in kinds] == ["Random split", "Split by time"]
+    for kind in kinds:
+        values = {
+            name: numbers(rf"^\| {name} \| [\d.]+ \|" + r" (\S+) ± \S+ \|" * 3, kind)
+            for name in ("Base lists", *results.METHODS)
+        }
+        [base] = values.pop("Base lists")
+        for half, strong in values.values():
+            assert (strong[1:] < half[1:]).all()
+            assert (half[1:] < base[1:]).all()
+        # Sorting changes the position-weighted mix, and not the unweighted one.
+        same = values[results.STECK] == values[results.SORTED]
+        assert same[:, 1:].tolist() == [[False, True]] * 2
+    assert numbers(r"`relevance_kept` \| (\S+) \| (\S+) \|", promises).min() >= 0.98
+    assert (numbers(r"mean \(lowest\) \| (\S+) ", promises) > 0.95).tolist() == [True, True]
+    assert plt.imread(tmp_path / "curves.png").std() > 0.05
+
+
+def test_results_interpolates_between_strengths():
+    means = {0: (0.4, 0.2), 0.5: (0.36, 0.12), 0.9: (0.2, 0.04), 1: (0.1, 0.05)}
+    users = {c: pd.DataFrame([m] * 3, columns=["ndcg", "loss"]) for c, m in means.items()}
+    kept = [results.ndcg_kept(pd.concat(users, axis=1), "loss", cut) for cut in (0.2, 0.75, 0.9)]
+    cells = [results.with_error(samples, ".1f") for samples in kept]
+    assert cells == ["95.0 ± 0.0", "55.0 ± 0.0", "not reached"]
