@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sk_calib._checks import few
-from sk_calib._recommenders._arrays import is_padding
+from sk_calib._checks import check_array, few
+from sk_calib._tables._padding import is_filter_mark, is_padding
 
 
 def read_answer(
@@ -26,31 +26,37 @@ def read_answer(
 
 def _checked_pairs(answer: Any, seen: sp.csr_array, source: str) -> tuple[np.ndarray, np.ndarray]:
     """Items and their scores, which are minus infinity for padding and for seen items."""
-    items, scores = np.asarray(answer[0]), np.array(answer[1], dtype=np.float64)
+    if len(answer) != 2:
+        raise ValueError(f"{source} must return items and scores, got a tuple of {len(answer)}.")
+    check_array(f"The items from {source}, as column numbers,", answer[0], ndim=2)
+    items = np.asarray(answer[0])
+    scores = check_array(f"The scores from {source}", answer[1], ndim=2)
     n_users, n_items = seen.shape
-    if items.ndim != 2 or items.shape != scores.shape or len(items) != n_users:
+    if items.shape != scores.shape or len(items) != n_users:
         raise ValueError(
             f"{source} must return two arrays of one shape with a row for each of {n_users} users, "
             f"got {items.shape} and {scores.shape}."
         )
-    if items.dtype.kind not in "iu" or items.max(initial=0) >= n_items:
+    if items.size and (items.dtype.kind not in "iu" or items.max() >= n_items):
+        highest = items.max(axis=1) if items.dtype.kind in "iu" else items[0]
         raise ValueError(
             f"{source} must return items as column numbers below {n_items}, not as ids; got "
-            f"{items.dtype} such as {few(np.sort(items, axis=None)[::-1])}."
+            f"{items.dtype} such as {few(highest)}."
         )
     scores[is_padding(items, scores) | (items < 0)] = -np.inf
-    _refuse_nan(scores, source)
     items = items.astype(np.int64).clip(0)
     if items.size:
         owners = np.arange(n_users).repeat(items.shape[1])
         scores[seen[owners, items.ravel()].reshape(items.shape) > 0] = -np.inf
+    _refuse_nan(scores, source)
     return items, scores
 
 
 def _best_of_all(
     answer: Any, seen: sp.csr_array, n_candidates: int, source: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    scores = np.array(answer.toarray() if sp.issparse(answer) else answer, dtype=np.float64)
+    dense = answer.toarray() if sp.issparse(answer) else answer
+    scores = check_array(f"The scores from {source}", dense, ndim=2)
     if scores.shape != seen.shape:
         raise ValueError(
             f"{source} must return scores of shape {seen.shape}, or a pair of items and scores; "
@@ -63,9 +69,13 @@ def _best_of_all(
     last = np.partition(scores, -count, axis=1)[:, [-count]]
     is_in, is_tied = scores > last, scores == last
     is_in |= is_tied & (is_tied.cumsum(axis=1, dtype=np.int32) <= count - is_in.sum(1)[:, None])
-    return is_in.nonzero()[1].reshape(-1, count), scores[is_in].reshape(-1, count)
+    best = scores[is_in].reshape(-1, count)
+    return is_in.nonzero()[1].reshape(-1, count), np.where(is_filter_mark(best), -np.inf, best)
 
 
 def _refuse_nan(scores: np.ndarray, source: str) -> None:
     if not (scores < np.inf).all():
-        raise ValueError(f"{source} returned the scores {few(scores[~(scores < np.inf)])}.")
+        raise ValueError(
+            f"{source} returned the scores {few(scores[~(scores < np.inf)])}. They must be "
+            "finite, or minus infinity for an item to leave out."
+        )

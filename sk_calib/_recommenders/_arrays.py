@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sk_calib._checks import check_array
-from sk_calib._tables._ids import id_array
-
-_FILTERED = float(np.finfo(np.float32).min)
+from sk_calib._tables._ids import id_array, one_or_more_ids
+from sk_calib._tables._padding import is_padding
 
 
 def candidates_from_arrays(user_ids: Any, item_ids: Any, scores: Any) -> pd.DataFrame:
@@ -16,6 +15,7 @@ def candidates_from_arrays(user_ids: Any, item_ids: Any, scores: Any) -> pd.Data
 
     Padding is removed: the item -1, scores at the lowest float32 or minus infinity, and the
     trailing item 0 at score 0 that implicit adds when it is asked for more items than it has.
+    implicit's neighbour models do not mark seen items but score them 0: keep the scores above 0.
 
     Parameters
     ----------
@@ -34,28 +34,38 @@ def candidates_from_arrays(user_ids: Any, item_ids: Any, scores: Any) -> pd.Data
     0        7        4    0.9
     1        7        2    0.5
     """
-    users = id_array([user_ids] if np.isscalar(user_ids) else user_ids, "user_ids")
-    items = np.atleast_2d(item_ids)
-    scores = check_array("scores", np.atleast_2d(scores), ndim=2)
+    users, items = one_or_more_ids(user_ids, "user_ids"), _id_rows(item_ids)
+    is_flat = items.ndim == 1
+    scores = check_array("scores", scores, ndim=1 if is_flat else 2)
+    if is_flat:
+        n_rows = 1 if len(users) or len(items) or len(scores) else 0
+        items, scores = items.reshape(n_rows, len(items)), scores.reshape(n_rows, len(scores))
     if items.shape != scores.shape or len(items) != len(users):
         raise ValueError(
             f"item_ids and scores must have one shape, with a row for each of {len(users)} "
             f"user_ids; got {items.shape} and {scores.shape}."
         )
+    if items.dtype == object:  # a missing id cannot be compared
+        items = items.copy()
+        items[pd.isna(items)] = None
     is_kept = ~is_padding(items, scores)
-    owners = users[is_kept.nonzero()[0]]
+    if pd.api.types.infer_dtype(users) in ("string", "floating"):
+        users = users.infer_objects()
+    owners = users.take(is_kept.nonzero()[0]).reset_index(drop=True)
     return pd.DataFrame({"user_id": owners, "item_id": items[is_kept], "score": scores[is_kept]})
 
 
-def is_padding(items: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    is_filtered = scores <= _FILTERED
-    if items.dtype.kind in "if":
-        is_filtered |= items == -1
-    # Unfilled places hold the first item, also after ids were mapped, and a score of 0. Unlike
-    # a true last item at score 0, they follow a lower score or repeat an item.
-    is_blank = (scores == 0) & (items == items[:, -1:])
-    is_blank = np.logical_and.accumulate(is_blank[:, ::-1], axis=1)[:, ::-1]
-    is_sorted = (is_blank[:, 1:] | ~(scores[:, 1:] > scores[:, :-1])).all(axis=1, keepdims=True)
-    betrays = ~is_blank & ((items == items[:, -1:]) | is_filtered | ((scores < 0) & is_sorted))
-    is_false = betrays.any(axis=1, keepdims=True) | (is_blank.cumsum(axis=1) > 1)
-    return is_filtered | (is_blank & is_false)
+def _id_rows(item_ids: Any) -> np.ndarray:
+    """An array of ids, none of which NumPy has rounded or turned into text."""
+    if not isinstance(item_ids, list | tuple):
+        return np.asarray(item_ids)
+    if not any(map(pd.api.types.is_list_like, item_ids)):
+        return id_array(item_ids, "item_ids")
+    rows = [id_array(row, "Each row of item_ids") for row in item_ids]
+    if len(lengths := {len(row) for row in rows}) > 1:
+        raise ValueError(
+            f"The rows of item_ids must have one length, got {min(lengths)} to {max(lengths)}. "
+            "Pad the short ones, with scores of minus infinity."
+        )
+    is_one_type = len({row.dtype for row in rows}) == 1
+    return np.array(rows, dtype=None if is_one_type else object)

@@ -1,6 +1,5 @@
 """What every recommender does around its model: ids, filtering, and the stacked table."""
 
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +13,7 @@ from sk_calib._recommenders._seen import Seen
 from sk_calib._tables._id_column import read_users
 from sk_calib._tables._interactions import read_history
 from sk_calib._tables._libraries import as_pandas, take
+from sk_calib._tables._lists import with_others
 from sk_calib._tables._roles import ColumnNames
 from sk_calib._tables._stacking import stack
 from sk_calib._tables._table import Table
@@ -124,14 +124,23 @@ class BaseRecommender(TableTransformer):
     def _offer(self, X: Any) -> tuple[Table | None, Table]:
         """X's interactions if it has any, and the candidates under X's column names."""
         seen = self._fitted()
-        table, has_items = read_users(X, self.columns, seen.users, seen.library)
+        table, has_items = read_users(X, self.columns, seen.users)
         user_column = table.require("user")
         item_column = table.require("item") if has_items else seen.items.name
+        seen.check_width(table)
+        if has_items:
+            seen.items.index.find(table.ids(item_column).distinct[:1], table.label(item_column))
         users = table.ids(user_column)
         owners, items, others = self._candidates(users.distinct, table.label(user_column))
         user_ids = take(table.columns[user_column], users.first_rows()[owners])
-        columns = {user_column: user_ids, item_column: items, **others}
-        return table if has_items else None, replace(table, columns=columns)
+        columns = {user_column: user_ids, item_column: items}
+        if len(columns) < 2 or columns.keys() & {"score", "rank"}:
+            raise ValueError(
+                f"The id columns are named {user_column!r} and {item_column!r}, but need two "
+                "names other than 'score' and 'rank'. Rename them."
+            )
+        offered = Table(table.name, with_others(columns, others), table.library, table.given)
+        return table if has_items else None, offered
 
     def _candidates(self, ids: np.ndarray, label: str) -> tuple[np.ndarray, Any, dict[Any, Any]]:
         """For each candidate: its user's position in `ids`, its item, and its other columns."""

@@ -9,10 +9,11 @@ from sk_calib._checks import few, warn
 from sk_calib._recommenders._base import BaseRecommender
 from sk_calib._tables._candidates import Candidates
 from sk_calib._tables._ids import IdIndex
+from sk_calib._tables._joining import concatenate
 from sk_calib._tables._libraries import as_pandas
-from sk_calib._tables._lists import free_name
+from sk_calib._tables._lists import with_others
 from sk_calib._tables._roles import ColumnNames
-from sk_calib._tables._stacking import concatenate, read_candidates
+from sk_calib._tables._stacking import read_candidates
 from sk_calib._tables._table import Table
 from sk_calib.solvers._problem import select_rows
 
@@ -66,7 +67,10 @@ class PrecomputedRecommender(BaseRecommender):
         owners, table = owners[~is_seen], _with_our_names(offers, rows[~is_seen])
 
         if len(unserved := ids[(codes < 0) & (fitted_rows >= 0)]):
-            warn(f"candidates has no rows for {len(unserved):,} users ({few(unserved)}).")
+            warn(
+                f"candidates has no rows for {len(unserved):,} of {len(ids):,} users "
+                f"({few(unserved)}). They get no list."
+            )
         if len(strangers := np.flatnonzero((codes < 0) & (fitted_rows < 0))):
             self._warn_of_strangers(ids[strangers], len(ids))
             owners, table = self._with_popular(owners, table, strangers, offers.names.item)
@@ -78,8 +82,9 @@ class PrecomputedRecommender(BaseRecommender):
     ) -> tuple[np.ndarray, Table]:
         users, items, scores = self._seen.popular(strangers, self.n_candidates)
         ranks = np.arange(len(users)) % (len(users) // len(strangers)) + 1
-        added = {item_column: self._seen.items.at(items), "score": scores, "rank": ranks}
-        columns = {name: as_pandas(added[name]) for name in added if name in table.columns}
+        added = {"score": scores, "rank": ranks}
+        columns = {item_column: self._seen.items.at(items)}
+        columns |= {name: as_pandas(added[name]) for name in added if name in table.columns}
         table = concatenate(table, Table("popular items", columns, table.library, {}))
         owners = np.concatenate([owners, users])
         order = np.argsort(owners, kind="stable")
@@ -88,11 +93,9 @@ class PrecomputedRecommender(BaseRecommender):
 
 def _with_our_names(offers: Candidates, rows: np.ndarray) -> Table:
     """Some rows, without the user column. The next step then needs no names for score and rank."""
-    names, rest = offers.names, offers.table.rows(rows).columns
-    del rest[names.user]
-    roles = {names.item: names.item, "score": names.score, "rank": names.rank}
-    columns = {ours: rest.pop(theirs) for ours, theirs in roles.items() if theirs is not None}
-    for name in list(rest):
-        column = rest.pop(name)
-        columns[free_name(name, {*roles, *columns, *rest})] = column
-    return Table(offers.table.name, columns, offers.table.library, {})
+    names, table = offers.names, offers.table.rows(rows)
+    roles = {"score": names.score, "rank": names.rank}
+    columns = {names.item: table.columns[names.item]}
+    columns |= {ours: table.numeric(name) for ours, name in roles.items() if name is not None}
+    others = {name: column for name, column in table.columns.items() if name not in names}
+    return Table(table.name, with_others(columns, others, roles), table.library, {})

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from sk_calib._storage import record
 from sk_calib._tables._id_column import IdColumn
 from sk_calib._tables._interactions import Interactions
-from sk_calib._tables._libraries import Library
+from sk_calib._tables._table import Table
 
 
 @record
@@ -18,7 +18,7 @@ class Seen:
     users: IdColumn
     items: IdColumn
     matrix: sp.csr_array  # the number of interactions of each pair
-    library: Library
+    matrix_shape: tuple[int, int] | None  # of the caller's matrix, if fit was given one
 
     @classmethod
     def of(cls, history: Interactions) -> "Seen":
@@ -26,7 +26,16 @@ class Seen:
         items, columns = IdColumn.of(history.table, history.item_column, history.items)
         shape = len(users.index), len(items.index)
         matrix = sp.csr_array((np.ones(len(rows), np.float32), (rows, columns)), shape)
-        return cls(users, items, matrix, history.table.library)
+        return cls(users, items, matrix, history.table.matrix_shape)
+
+    def check_width(self, table: Table) -> None:
+        """A matrix has no names, so only its shape can show that it is items x users."""
+        shape, fitted = table.matrix_shape, self.matrix_shape
+        if shape and fitted and shape[1] != fitted[1]:
+            raise ValueError(
+                f"{table.name} has shape {shape}, but must be users x items, and fit was given "
+                f"shape {fitted}. Transpose or resize {table.name}."
+            )
 
     @cached_property
     def by_popularity(self) -> tuple[np.ndarray, np.ndarray]:

@@ -13,6 +13,7 @@ from sk_calib._reranker._model import Model, fallback
 from sk_calib._settings import Settings
 from sk_calib._tables._catalog import Catalog
 from sk_calib._tables._ids import id_array, read_id_array
+from sk_calib._tables._padding import LOWEST_SINGLE, is_filter_mark, is_padding
 from sk_calib._tables._stated import read_one_target
 from sk_calib.solvers._problem import Problem, Targets
 from sk_calib.solvers._relevance import base_order, scale_scores
@@ -36,6 +37,8 @@ def rerank_request(
         wanted = Targets.from_dense(read_one_target(target, model.catalog))
 
     order = base_order(scores)
+    if len(order) and scores[order[-1]] <= LOWEST_SINGLE and is_filter_mark(scores).any():
+        order = order[~is_padding(items[None], scores[None])[0, order]]  # straight from implicit
     ids = items[order].tolist()
     rows = _item_rows(model.catalog, ids, items)
     if len(set(ids)) < len(ids):

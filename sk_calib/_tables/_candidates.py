@@ -8,6 +8,7 @@ import numpy as np
 from sk_calib._checks import warn
 from sk_calib._tables._grouping import Groups, best_first, group_rows, repeated_rows
 from sk_calib._tables._ids import Ids
+from sk_calib._tables._padding import LOWEST_SINGLE, is_filter_mark
 from sk_calib._tables._table import Table
 from sk_calib._tables._values import refuse_values
 from sk_calib.solvers._problem import starts_of
@@ -72,6 +73,8 @@ class Candidates:
         if not scores.max(initial=0) < np.inf:
             rule = "must be finite, or minus infinity for a filtered candidate"
             refuse_values(~(scores < np.inf), scores, table.label(names.score), rule)
+        if float(scores.min(initial=0)) <= LOWEST_SINGLE:
+            scores = np.where(is_filter_mark(scores), -np.inf, scores)
         return cls(table, names, users, items, group_rows(users), scores, ranks)
 
     def pools(self, first: int = 0, end: int | None = None) -> Pools:

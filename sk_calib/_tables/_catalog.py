@@ -92,7 +92,7 @@ def _genres_of(mixes: Mixes) -> tuple[np.ndarray, np.ndarray]:
     if not mixes.has_order:
         order = sorted(range(len(labels)), key=lambda g: (isinstance(labels[g], str), labels[g]))
         labels, genres = [labels[g] for g in order], np.append(np.argsort(order), -1)[genres]
-    is_numbered = all(isinstance(label, int) for label in labels)
+    is_numbered = all(isinstance(label, int) and abs(label) < 2**63 for label in labels)
     return np.array(labels, dtype=np.int64 if is_numbered else object), genres[mixes.columns]
 
 

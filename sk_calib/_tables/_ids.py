@@ -10,6 +10,7 @@ from decimal import Decimal
 from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
+from uuid import UUID
 
 import numpy as np
 import pandas as pd
@@ -40,9 +41,11 @@ def read_ids(values: pd.Series, label: str) -> Ids:
             codes, distinct = np.empty(len(integers), np.int32), np.empty(span, np.int64)
             count = _number_densely(integers, lowest, np.zeros(span, np.int32), codes, distinct)
             return Ids(codes, distinct[:count].copy())
+    if isinstance(values.dtype, pd.ArrowDtype) and "dictionary" in str(values.dtype):
+        values = values.astype(object)  # pandas would number them in the dictionary's order
     try:
         codes, uniques = pd.factorize(values)
-    except (TypeError, NotImplementedError) as error:
+    except (TypeError, NotImplementedError, OverflowError) as error:
         raise TypeError(f"{label} must hold one id a row, got {few(values)}.") from error
     distinct = _plain_form(uniques, label)
     blank = np.flatnonzero([type(id_) is str and not id_.strip() for id_ in _objects(distinct)])
@@ -68,6 +71,15 @@ def id_array(ids: Any, name: str) -> np.ndarray:
         found = f"shape {array.shape}" if array.ndim else few([ids])
         raise TypeError(f"{name} must be a sequence of ids, got {found}.")
     return array.astype(object) if array.dtype.kind in "SU" else array
+
+
+def one_or_more_ids(ids: Any, name: str) -> pd.Series:
+    """An id or a sequence of them; in its own type, if that is one of pandas."""
+    if isinstance(ids, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        flat = ids.to_flat_index() if isinstance(ids, pd.MultiIndex) else ids
+        return pd.Series(flat, dtype=flat.dtype).reset_index(drop=True)
+    array = id_array([ids] if np.isscalar(ids) or isinstance(ids, UUID) else ids, name)
+    return pd.Series(array, dtype=array.dtype)
 
 
 def read_id_array(ids: np.ndarray, label: str) -> Ids:
@@ -96,7 +108,8 @@ def _objects(ids: np.ndarray) -> np.ndarray:
 def _plain_form(uniques: pd.Index, label: str) -> np.ndarray:
     if isinstance(uniques.dtype, pd.CategoricalDtype):
         uniques = uniques.astype(uniques.dtype.categories.dtype)
-    if uniques.dtype.kind == "i" or not len(uniques):
+    kind = uniques.dtype.kind
+    if kind == "i" or not len(uniques) or (kind == "u" and uniques.max() < 2**63):
         return np.asarray(uniques, dtype=np.int64)
     ids = uniques.to_numpy(object)
     if pd.api.types.infer_dtype(ids) == "string":
@@ -107,9 +120,8 @@ def _plain_form(uniques: pd.Index, label: str) -> np.ndarray:
         raise TypeError(f"{label} must hold ids of one type, got {found}. Convert the column.")
     if "numbers" not in examples:
         return ids
-    is_single = uniques.dtype.kind == "f" and uniques.dtype.itemsize < 8
-    exact_below = 2**24 if is_single else 2**53
-    if rounded := [i for i in ids if isinstance(i, float | np.floating) and abs(i) >= exact_below]:
+    exact_below = 2**24 if kind == "f" and uniques.dtype.itemsize < 8 else 2**53
+    if rounded := [id_ for id_ in ids if _may_be_rounded(id_, exact_below)]:
         raise ValueError(
             f"{label} holds floats so large that they may be rounded ids: {few(rounded)}. "
             "Load the column as integers or text."
@@ -117,6 +129,12 @@ def _plain_form(uniques: pd.Index, label: str) -> np.ndarray:
     whole: list[Any] = [int(id_) if id_ == int(id_) else id_ for id_ in ids]
     fits = all(type(id_) is int and -(2**63) <= id_ < 2**63 for id_ in whole)
     return np.array(whole, dtype=np.int64 if fits else object)
+
+
+def _may_be_rounded(id_: Any, exact_below: int) -> bool:
+    if isinstance(id_, Decimal):
+        return not id_.is_finite()
+    return isinstance(id_, float | np.floating) and abs(float(id_)) >= exact_below
 
 
 def kind_of(id_: Any) -> str:

@@ -2,9 +2,10 @@
 
 import json
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from numbers import Real
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -13,18 +14,18 @@ import pandas as pd
 from sk_calib._checks import few
 
 # MovieLens's two ways to say "no genre", IMDb's, and missing values that were turned into text.
-_NO_GENRE = {"", "(no genres listed)", "unknown", "\\n", "nan", "<na>"}
+_NO_GENRE = {"", "(no genres listed)", "unknown", "\\n", "nan", "<na>", "none", "null", "n/a"}
 _QUOTED = re.compile(r"""'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)\"""")
 _BRACKETED = re.compile(r"""\[(.*)\]|\{(.*)\}|\((\s*['"].*|)\)""", re.DOTALL)
+# The semicolon of "&amp;", as shop catalogues have it, separates nothing.
+_SEMICOLON = re.compile(r"(?<!&amp)(?<!&quot)(?<!&apos)(?<!&#39)(?<!&lt)(?<!&gt);")
 COLLECTIONS = (list, tuple, set, frozenset, np.ndarray)
 
 
 def label_key(label: Any) -> Any:
     """What labels are compared by; None for one that stands for no genre."""
-    if isinstance(label, str):
-        key = " ".join(label.lstrip("\ufeff").split()).casefold()
-        return None if key in _NO_GENRE else key
-    return label
+    key = " ".join(unicodedata.normalize("NFC", str(label)).lstrip("\ufeff").split()).casefold()
+    return None if key in _NO_GENRE else key
 
 
 def clean_label(label: Any, where: str) -> Any:
@@ -32,8 +33,10 @@ def clean_label(label: Any, where: str) -> Any:
         return " ".join(label.lstrip("\ufeff").split())
     if label is None or label is pd.NA or (isinstance(label, Real) and label != label):
         return ""
-    if isinstance(label, Real) and float(label).is_integer():
-        return int(float(label)) if isinstance(label, float | np.floating) else int(label)  # type: ignore[call-overload]
+    if isinstance(label, Integral | np.bool_):
+        return int(label)
+    if isinstance(label, float | np.floating) and float(label).is_integer():
+        return int(label)
     raise TypeError(f"{where} must hold genres as text or whole numbers, got {few([label])}.")
 
 
@@ -43,7 +46,8 @@ def split_cells(
     """Each cell's labels and their shares. In a table of pairs, a comma is mostly in a label."""
     texts = {cell for cell in cells if isinstance(cell, str)}
     separator = " " if by_spaces else _separator(cells, texts, is_pairs)
-    split = {text: dict.fromkeys(_split_text(text, separator, where), 1.0) for text in texts}
+    pieces = {text: _split_text(text, separator, where) for text in texts}
+    split = {text: dict.fromkeys(labels, 1.0) for text, labels in _split_again(pieces, separator)}
     return [split[cell] if isinstance(cell, str) else _of_object(cell, where) for cell in cells]
 
 
@@ -53,22 +57,47 @@ def _separator(cells: Sequence[Any], texts: set[str], is_pairs: bool) -> str:
         return "|"
     if len(bare) < len(texts) or any(isinstance(cell, COLLECTIONS) for cell in cells):
         return "|"  # the column uses lists, so a bare text is one label
-    separator = ";" if any(";" in text for text in bare) else ","
-    pieces = (piece for text in bare if separator in text for piece in text.split(separator))
-    if is_pairs and not set(map(label_key, pieces)) & set(map(label_key, bare)) - {None}:
+    separator = ";" if any(map(_SEMICOLON.search, bare)) else ","
+    pieces = (piece for text in bare if separator in text for piece in _split(text, separator))
+    whole = (text for text in bare if separator not in text)
+    if is_pairs and not set(map(label_key, pieces)) & set(map(label_key, whole)) - {None}:
         return "|"
     return separator
+
+
+def _split(text: str, separator: str) -> list[str]:
+    if separator == ";":
+        return _SEMICOLON.split(text)
+    return text.split(None if separator == " " else separator)
+
+
+def _split_again(pieces: dict[str, list[str]], separator: str) -> Iterator[tuple[str, list[str]]]:
+    """A column may mix separators: split a label whose parts are all labels of their own."""
+    second = "," if separator == ";" else ";"
+    labels = {label for each in pieces.values() for label in each}
+    known = set(map(label_key, labels))
+    parts = {label: _split(label, second) for label in labels if second in label}
+    parts = {
+        label: [part.strip() for part in each]
+        for label, each in parts.items()
+        if known.issuperset(filter(None, map(label_key, each)))
+    }
+    for text, each in pieces.items():
+        yield text, [part for label in each for part in parts.get(label, [label])]
 
 
 def _split_text(text: str, separator: str, where: str) -> list[Any]:
     bracketed = _BRACKETED.fullmatch(text.strip())
     if not bracketed:
         is_whole = label_key(text) is None
-        pieces = [] if is_whole else text.split(None if separator == " " else separator)
+        pieces = [] if is_whole else _split(text, separator)
     elif not _QUOTED.match(inside := text.strip()[1:-1].strip()) and "{" not in inside:
         pieces = inside.split("|" if "|" in inside else ",")
     elif _QUOTED.sub("", inside).strip(", \n"):
-        raise ValueError(f"{where} holds {few([text])}, which is not a plain list of genres.")
+        raise ValueError(
+            f"{where} holds {few([text])}, which is not a plain list of genres. "
+            "Turn each cell into a list of labels."
+        )
     else:
         pieces = [_unescape(single or double) for single, double in _QUOTED.findall(inside)]
     return [clean_label(piece, where) for piece in pieces]
@@ -83,7 +112,9 @@ def _unescape(text: str) -> str:
 
 def _of_object(cell: Any, where: str) -> dict[Any, Any]:
     if isinstance(cell, Mapping | pd.Series):
-        return {clean_label(label, where): share for label, share in cell.items()}
+        # In a column of structs, a row has None for the labels of the other rows.
+        return {clean_label(label, where): s for label, s in cell.items() if s is not None}
+    cell = cell.tolist() if isinstance(cell, np.ndarray) else cell
     labels = cell if isinstance(cell, COLLECTIONS) else [cell]
     return {clean_label(label, where): 1.0 for label in labels}
 
@@ -97,5 +128,7 @@ def merge_labels(labels: Iterable[Any], counts: Iterable[int]) -> tuple[list[Any
         if key is not None:
             spellings.setdefault(key, Counter())[label] += count
     positions = {key: position for position, key in enumerate(spellings)}
-    genres = [min(used, key=lambda label: (-used[label], label)) for used in spellings.values()]
+    genres = [
+        min(used, key=lambda label: (-used[label], repr(label))) for used in spellings.values()
+    ]
     return genres, np.array([positions.get(key, -1) for key in keys], dtype=np.int64)

@@ -1,13 +1,12 @@
 """Finished lists: writing them as a table, and reading one for the metrics."""
 
-from collections.abc import Container, Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from sk_calib._tables._candidates import CandidateColumns, Candidates
-from sk_calib._tables._libraries import Column, take
+from sk_calib._tables._libraries import take
 from sk_calib._tables._roles import ColumnNames
 from sk_calib._tables._stacking import CLASH_PREFIX, candidate_part
 from sk_calib._tables._table import Table, read_table
@@ -23,34 +22,33 @@ class Picks(NamedTuple):
 
 def lists_table(candidates: Candidates, picks: Picks) -> Table:
     table, names = candidates.table, candidates.names
-    others = table.rows(picks.rows).columns
-    columns: dict[Hashable, Any] = {name: others.pop(name) for name in (names.user, names.item)}
+    listed = table.rows(picks.rows)
+    columns: dict[Hashable, Any] = {name: listed.columns[name] for name in names[:2]}
     no_scores = np.full(len(picks.rows), np.nan)
     added: dict[Hashable, Any] = {
         "rank": picks.ranks,
         "score": 1 / picks.ranks,
-        "base_rank": picks.base_ranks if names.rank is None else _plain(others.pop(names.rank)),
-        "base_score": no_scores if names.score is None else others.pop(names.score),
+        "base_rank": picks.base_ranks if names.rank is None else listed.numeric(names.rank),
+        "base_score": no_scores if names.score is None else listed.numeric(names.score),
     }
+    others = {name: column for name, column in listed.columns.items() if name not in names}
     if clash := added.keys() & columns.keys():
-        raise ValueError(f"An id column cannot be named {clash.pop()!r}: lists use that name.")
-    columns |= added
-    for name in list(others):
-        column = others.pop(name)
-        columns[free_name(name, {*columns, *others})] = column
-    return Table("lists", columns, table.library, {"user": names.user, "item": names.item})
+        raise ValueError(f"An id column cannot be named {clash.pop()!r}: lists use it. Rename it.")
+    given = {"user": names.user, "item": names.item}
+    return Table("lists", with_others(columns | added, others), table.library, given)
 
 
-def free_name(name: Hashable, taken: Container[Hashable]) -> Hashable:
-    while name in taken:
-        name = f"{CLASH_PREFIX}{name}"
-    return name
-
-
-def _plain(ranks: Column) -> Column:
-    """Undo the nullable type that stacking gives ranks."""
-    is_nullable = isinstance(ranks, pd.Series) and isinstance(ranks.dtype, pd.Int64Dtype)
-    return ranks.astype("int64") if isinstance(ranks, pd.Series) and is_nullable else ranks
+def with_others(
+    columns: dict[Hashable, Any], others: dict[Hashable, Any], reserved: Iterable[Hashable] = ()
+) -> dict[Hashable, Any]:
+    """Add columns that only pass through, with a prefix on those whose names are taken."""
+    joined, ours = dict(columns), {*columns, *reserved}
+    for name, column in others.items():
+        free = name
+        while free in ours or free in joined or (free != name and free in others):
+            free = f"{CLASH_PREFIX}{free}"
+        joined[free] = column
+    return joined
 
 
 def read_lists(lists: Any, columns: ColumnNames) -> Candidates:
@@ -68,5 +66,9 @@ def per_user_table(candidates: Candidates, users: np.ndarray, values: dict[str, 
     first_rows = (
         groups.starts[users] if groups.order is None else groups.order[groups.starts[users]]
     )
+    if name in values:
+        raise ValueError(
+            f"The user column cannot be named {name!r}: the result uses it. Rename it."
+        )
     columns = {name: take(table.columns[name], first_rows), **values}
     return Table("report", columns, table.library, {"user": name})

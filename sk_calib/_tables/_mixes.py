@@ -13,10 +13,10 @@ import scipy.sparse as sp
 from sk_calib._checks import check_shares, few
 from sk_calib._tables._ids import Ids, read_ids
 from sk_calib._tables._labels import COLLECTIONS, clean_label, split_cells
-from sk_calib._tables._libraries import as_pandas
-from sk_calib._tables._roles import ColumnNames, plain_name
+from sk_calib._tables._libraries import as_pandas, is_numeric
+from sk_calib._tables._roles import ColumnNames, is_usual_name, plain_name
 from sk_calib._tables._table import Table, try_table
-from sk_calib._tables._values import read_numbers
+from sk_calib._tables._values import is_blank, read_numbers
 from sk_calib._tables._wide import wide_columns
 
 
@@ -38,21 +38,23 @@ def read_mixes(source: Any, name: str, role: str, columns: ColumnNames) -> Mixes
     table = try_table(source, name, columns)
     if table is not None:
         return _of_table(_with_ids(table, source, role), role)
-    if isinstance(source, Mapping):
+    if isinstance(source, Mapping) and not sp.issparse(source):  # a DOK matrix is a dict too
         keys, cells = (np.fromiter(part, object, len(source)) for part in (source, source.values()))
-        return _of_cells(read_ids(as_pandas(keys), f"The keys of {name}"), list(cells), name)
+        return _of_cells(read_ids(as_pandas(keys), f"The keys of {name}"), list(cells), name, role)
     if isinstance(source, pd.Series):
         owners = read_ids(pd.Series(source.index), f"The index of {name}")
-        return _of_cells(owners, source.tolist(), name)
+        return _of_cells(owners, source.tolist(), name, role)
     if isinstance(series := nw.from_native(source, series_only=True, pass_through=True), nw.Series):
         source = series.to_list()
-    if sp.issparse(source) or (isinstance(source, np.ndarray) and source.ndim == 2):
+    if (sp.issparse(source) and source.ndim == 2) or (
+        isinstance(source, np.ndarray) and source.ndim == 2
+    ):
         return _of_matrix(None, source, name)
     if isinstance(source, list | tuple) or (isinstance(source, np.ndarray) and source.ndim == 1):
-        return _of_cells(_numbered(len(source)), list(source), name)
+        return _of_cells(_numbered(len(source)), list(source), name, role)
     raise TypeError(
-        f"{name} must be a table, a mapping from {role} to genres, or a {role}s x genres matrix, "
-        f"got {few([source])}."
+        f"{name} must be a table, a mapping from {role} to genres, or a matrix of {role}s x "
+        f"genres, got {few([source])}."
     )
 
 
@@ -85,21 +87,56 @@ def _of_table(table: Table, role: str) -> Mixes:
     if genre_column is None:
         return _of_wide(table, id_column, owners, is_strict=role == "user")
 
-    is_pairs = len(owners.distinct) < len(table)
-    share_column = table.find(
-        "share", unless=lambda name: not is_pairs and role == "item" and plain_name(name) != "share"
-    )
     cells, where = table.values(genre_column).tolist(), table.label(genre_column)
+    is_pairs = _are_pairs(owners, cells)
+    # The "weight" or "count" of an item with one row describes the item.
+    needs_plain_name = (role == "item" and not is_pairs) or "share" in map(
+        plain_name, table.columns
+    )
+    share_column = table.find(
+        "share", unless=lambda name: needs_plain_name and plain_name(name) != "share"
+    )
     if share_column is None:
+        if is_pairs and table.given.get("share", "") is not None:
+            _refuse_unread_shares(table, (id_column, genre_column), owners, role)
         by_spaces = str(genre_column).strip().endswith(":token_seq")
-        return _of_cells(owners, cells, where, by_spaces=by_spaces, is_pairs=is_pairs)
-    if any(isinstance(cell, COLLECTIONS) for cell in cells):
+        return _of_cells(owners, cells, where, role, by_spaces=by_spaces, is_pairs=is_pairs)
+    if any(isinstance(cell, (*COLLECTIONS, Mapping)) for cell in cells):
         raise ValueError(f"{where} must hold one genre a row, since {share_column!r} has shares.")
-    shares = check_shares(table.label(share_column), table.numbers(share_column))
+    shares = table.numbers(share_column)
+    if np.isnan(shares).any():  # a left join leaves an item without a genre no share either
+        shares = np.where(is_blank(table.values(genre_column)), 0, shares)
+    shares = check_shares(table.label(share_column), shares)
     is_joined = "attribute_weight" in table.columns
     split = [{clean_label(c, where): 1.0} for c in cells] if is_joined else None
     mixes = _of_labels(owners, split or split_cells(cells, where, is_pairs=True), where)
     return mixes._replace(shares=mixes.shares * shares[mixes.rows], table=table)
+
+
+def _are_pairs(owners: Ids, cells: list[Any]) -> bool:
+    """Whether an owner has rows of different genres, and not only copies of one row."""
+    if len(owners.distinct) == len(cells):
+        return False
+    firsts = owners.first_rows()[owners.codes].tolist()
+    return any(repr(cell) != repr(cells[first]) for cell, first in zip(cells, firsts, strict=True))
+
+
+def _refuse_unread_shares(table: Table, used: tuple[Any, Any], owners: Ids, role: str) -> None:
+    """Numbers that differ among an owner's rows may be shares; a year or a price would not."""
+    firsts = owners.first_rows()[owners.codes]
+    for name, column in table.columns.items():
+        is_other = is_usual_name(name, "timestamp") or plain_name(name).endswith(("id", "index"))
+        if name in used or is_other or plain_name(name) == "unnamed0" or not is_numeric(column):
+            continue
+        if role == "item" and table.values(name).dtype.kind != "f":
+            continue
+        numbers = table.numbers(name)
+        if not np.array_equal(numbers, numbers[firsts], equal_nan=True):
+            raise ValueError(
+                f"{table.label(name)} differs among one {role}'s genres, so it may hold their "
+                f'shares. Say so with columns={{"share": {name!r}}}, or give every genre an equal '
+                'share with columns={"share": None}.'
+            )
 
 
 def _genre_column(table: Table) -> Any:
@@ -129,22 +166,26 @@ def _of_wide(table: Table, id_column: Any, owners: Ids, *, is_strict: bool) -> M
     )
 
 
-def _of_cells(owners: Ids, cells: Sequence[Any], where: str, **options: bool) -> Mixes:
-    if _are_vectors(cells):
+def _of_cells(owners: Ids, cells: Sequence[Any], where: str, role: str, **options: bool) -> Mixes:
+    if _are_vectors(cells, role):
         return _of_matrix(owners, np.array([list(cell) for cell in cells]), where)
     return _of_labels(owners, split_cells(cells, where, **options), where)
 
 
-def _are_vectors(cells: Sequence[Any]) -> bool:
+def _are_vectors(cells: Sequence[Any], role: str) -> bool:
     """Tell rows of flags or shares from lists of numbered genres."""
-    if not all(isinstance(cell, list | tuple | np.ndarray) for cell in cells):
+    if not all(isinstance(cell, list | tuple) or getattr(cell, "ndim", 0) == 1 for cell in cells):
+        return False
+    if any(isinstance(cell, pd.Series) for cell in cells):
         return False
     if len({len(cell) for cell in cells}) != 1 or len(cells[0]) < 2:
         return False
     if not all(isinstance(value, Real | np.bool_) for cell in cells for value in cell):
         return False
     values = np.array([list(cell) for cell in cells])
-    return values.dtype.kind != "i" or values.max() <= 1 or any(len({*c}) < len(c) for c in cells)
+    if role == "user" or values.dtype.kind not in "iu":
+        return True
+    return bool(values.max() <= 1) or any(len({*cell}) < len(cell) for cell in cells)
 
 
 def _of_labels(owners: Ids, split: list[dict[Any, Any]], where: str) -> Mixes:

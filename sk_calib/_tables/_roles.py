@@ -5,6 +5,8 @@ from collections.abc import Hashable, Mapping
 from functools import lru_cache
 from typing import Any
 
+from pandas.api.types import is_hashable
+
 from sk_calib._checks import few
 
 ColumnNames = Mapping[str, Any] | None
@@ -18,7 +20,7 @@ USUAL_NAMES = {
     "rating": ("rating", "weight"),
     "timestamp": ("timestamp", "datetime", "date", "time"),
     "genres": ("genres", "genre", "category", "categories", "tags", "tag", "class"),
-    "share": ("share", "weight", "relevance"),
+    "share": ("share", "weight", "relevance", "proportion", "count"),
 }
 
 
@@ -33,7 +35,8 @@ def check_columns(columns: Any) -> dict[str, Any]:
             f"got {few(unknown)}."
         )
     for role, name in columns.items():
-        if not (isinstance(name, Hashable) or (role == "genres" and isinstance(name, list))):
+        names = name if role == "genres" and isinstance(name, list) else [name]
+        if not all(map(is_hashable, names)):
             raise TypeError(f"columns[{role!r}] must be one column name, got {few([name])}.")
     for first, second in ("user", "item"), ("score", "rank"):
         if columns.get(first) is not None and columns[first] == columns.get(second):
@@ -42,11 +45,18 @@ def check_columns(columns: Any) -> dict[str, Any]:
 
 
 def is_usual_name(name: Hashable, role: str) -> bool:
-    return plain_name(name) in map(plain_name, USUAL_NAMES[role])
+    return plain_name(name) in _PLAIN_NAMES[role]
 
 
-@lru_cache(maxsize=4096)
+def has_role(name: Hashable) -> bool:
+    return any(is_usual_name(name, role) for role in USUAL_NAMES)
+
+
+@lru_cache(maxsize=4096, typed=True)
 def plain_name(name: Hashable) -> str:
     """A name without case, punctuation, a byte-order mark or RecBole's ':type'."""
     text = re.sub(r":(token|float)(_seq)?\s*$", "", str(name).removeprefix("ï»¿"))
     return re.sub(r"[\W_]", "", text.casefold())
+
+
+_PLAIN_NAMES = {role: set(map(plain_name, names)) for role, names in USUAL_NAMES.items()}

@@ -4,15 +4,15 @@ Each part is null in the other's columns. A column that both have is kept apart 
 candidates' side, except for the ids.
 """
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import replace
 from typing import Any
 
-import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from sk_calib._tables._libraries import Column, Library, as_narwhals, as_pandas, is_all_null
+from sk_calib._tables._joining import concatenate
+from sk_calib._tables._libraries import Column, as_pandas, is_all_null
 from sk_calib._tables._roles import ColumnNames, is_usual_name, plain_name
 from sk_calib._tables._table import Table, try_table
 from sk_calib._tables._values import refuse_values
@@ -37,8 +37,12 @@ def candidate_part(table: Table) -> Table:
         return table
     part = _part(table, wants_candidates=True)
     kept = _without_nulls(part) if len(part) else _columns_of_no_candidates(table)
-    history_names = {f"{CLASH_PREFIX}{name}": name for name in part.columns if name not in kept}
-    columns = {history_names.get(str(name), name): column for name, column in kept.items()}
+    of_history = [name for name in part.columns if name not in kept]
+    ids = part.find("user"), part.find("item")
+    columns = {
+        _unprefixed(name, of_history): column if name in ids else _without_mask(column)
+        for name, column in kept.items()
+    }
     # A recommender calls its columns "score" and "rank", whatever the caller's are called.
     own = {role: role for role in ("score", "rank") if role in columns}
     named = {role: name for role, name in table.given.items() if role not in own or name in columns}
@@ -67,7 +71,7 @@ def _part(table: Table, *, wants_candidates: bool) -> Table:
     rows = np.flatnonzero(flags == wants_candidates)
     is_one_block = len(rows) and rows[-1] - rows[0] == len(rows) - 1
     rest = replace(table, columns={n: c for n, c in table.columns.items() if n != name})
-    return rest.rows(slice(rows[0], rows[-1] + 1) if is_one_block else rows)
+    return rest.rows(slice(int(rows[0]), int(rows[-1]) + 1) if is_one_block else rows)
 
 
 def _without_nulls(part: Table) -> dict[Hashable, Column]:
@@ -75,15 +79,45 @@ def _without_nulls(part: Table) -> dict[Hashable, Column]:
     return {name: c for name, c in part.columns.items() if name in ids or not is_all_null(c)}
 
 
+def _without_mask(column: Column) -> Column:
+    """Undo the nullable type that stacking gives to integers and flags."""
+    masked = pd.arrays.IntegerArray | pd.arrays.BooleanArray
+    if isinstance(column, pd.Series) and isinstance(column.array, masked) and not column.hasnans:
+        return as_pandas(column.to_numpy(column.dtype.numpy_dtype))
+    return column
+
+
 def _columns_of_no_candidates(table: Table) -> dict[Hashable, Column]:
+    """With no rows to tell by, the candidates' columns are those from the score or rank on."""
+    names = [name for name in table.columns if name != flag_column(table)]
+    unused = [name for name in names if is_all_null(table.columns[name])]
+    signs = [
+        name
+        for name in unused
+        if any(is_usual_name(_stems(name)[-1], role) for role in ("score", "rank"))
+        and f"{CLASH_PREFIX}{name}" not in names
+    ]
+    own = unused[min(map(unused.index, signs), default=0) :]
     ids, empty = (table.find("user"), table.find("item")), table.rows(slice(0, 0))
-    return {
-        name: empty.columns[name]
-        for name, column in table.columns.items()
-        if name in ids
-        or (is_all_null(column) and len(table))
-        or (not len(table) and (is_usual_name(name, "score") or is_usual_name(name, "rank")))
-    }
+    return {name: empty.columns[name] for name in names if name in ids or name in own}
+
+
+def _stems(name: Hashable) -> list[str]:
+    """A name, and what is left of it after each prefix."""
+    stems = [str(name)]
+    while stems[-1].startswith(CLASH_PREFIX):
+        stems.append(stems[-1].removeprefix(CLASH_PREFIX))
+    return stems
+
+
+def _prefixed(name: Hashable, of_history: Collection[Hashable]) -> Hashable:
+    """A name that looks prefixed already gets one more, so that `_unprefixed` can undo it."""
+    return f"{CLASH_PREFIX}{name}" if {*_stems(name)} & {*map(str, of_history)} else name
+
+
+def _unprefixed(name: Hashable, of_history: Collection[Hashable]) -> Hashable:
+    stems, by_text = _stems(name)[1:], {str(other): other for other in of_history}
+    return by_text.get(stems[0], stems[0]) if by_text.keys() & stems else name
 
 
 def stack(history: Table | None, candidates: Table) -> Table:
@@ -91,74 +125,15 @@ def stack(history: Table | None, candidates: Table) -> Table:
     flags = np.repeat([False, True], [0 if history is None else len(history), len(candidates)])
     if history is not None:
         ids = list(candidates.columns)[:2]
+        others = [name for name in history.columns if name not in ids]
         apart = {
-            f"{CLASH_PREFIX}{name}" if name in history.columns and name not in ids else name: column
+            name if name in ids else _prefixed(name, others): column
             for name, column in candidates.columns.items()
         }
-        if clash := [name for name in apart if name in history.columns and name not in ids]:
-            raise ValueError(f"{history.name} has a column {clash[0]!r}, which candidates need.")
+        if clash := [name for name in apart if name in others]:
+            raise ValueError(
+                f"{history.name} has a column {clash[0]!r}, a name that the stacked table needs "
+                "for a column of the candidates. Rename it."
+            )
         candidates = concatenate(history, replace(candidates, columns=apart))
     return replace(candidates, columns={**candidates.columns, FLAG: as_pandas(flags)})
-
-
-def concatenate(upper: Table, lower: Table) -> Table:
-    """One table above another, in the upper's library, with no value changed."""
-    join = _join_pandas if upper.library == "pandas" else _join_narwhals
-    sizes = len(upper), len(lower)
-    columns = {
-        name: join(upper.columns.get(name), lower.columns.get(name), sizes, upper.library)
-        for name in upper.columns | lower.columns
-    }
-    return Table(upper.name, columns, upper.library, upper.given)
-
-
-def _join_pandas(upper: Any, lower: Any, sizes: tuple[int, int], _: Library) -> Column:
-    if upper is None or lower is None:
-        values = as_pandas(lower if upper is None else upper)
-        if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biu":
-            values = pd.Series(pd.array(values.to_numpy()))  # a float would round
-        offset = sizes[0] if upper is None else 0
-        padded = values.reindex(pd.RangeIndex(-offset, sum(sizes) - offset))
-        return padded.reset_index(drop=True)
-    parts = [as_pandas(upper), as_pandas(lower)]
-    if not all(sizes):
-        return parts[0] if sizes[0] else parts[1]
-    if isinstance(parts[0].dtype, pd.CategoricalDtype):
-        new = pd.Index(parts[1].unique().tolist()).difference(parts[0].cat.categories)
-        parts[0] = parts[0].cat.add_categories(new) if len(new) else parts[0]
-        parts[1] = parts[1].astype(object)
-    if parts[0].dtype != parts[1].dtype:
-        converted = converted_exactly(parts[1], parts[0].dtype)
-        parts = [p.astype(object) for p in parts] if converted is None else [parts[0], converted]
-    return pd.concat(parts, ignore_index=True)
-
-
-def converted_exactly(values: pd.Series, dtype: Any) -> pd.Series | None:
-    """`values` in another type, or None if that would change one."""
-    distinct = values.drop_duplicates()
-    try:
-        is_exact = distinct.astype(dtype).tolist() == distinct.tolist()
-    except (TypeError, ValueError, OverflowError):
-        return None
-    return values.astype(dtype) if is_exact else None
-
-
-def _join_narwhals(upper: Any, lower: Any, sizes: tuple[int, int], library: Library) -> Column:
-    parts = [None if part is None else as_narwhals(part, library) for part in (upper, lower)]
-    first, second = parts
-    if first is not None and second is not None and not _have_one_type(first, second):
-        joined = as_narwhals(_join_pandas(first, second, sizes, "pandas"), library)
-        return joined.cast(nw.String) if first.dtype == nw.Enum else joined
-    frames = [
-        nw.from_dict({"row": np.zeros(size, np.int8)}, backend=library)
-        if part is None
-        else part.alias("values").to_frame()
-        for part, size in zip(parts, sizes, strict=True)
-    ]
-    return nw.concat(frames, how="diagonal").get_column("values")
-
-
-def _have_one_type(first: nw.Series, second: nw.Series) -> bool:
-    if first.implementation.is_pyarrow():  # narwhals does not tell string from large_string
-        return bool(first.to_native().type == second.to_native().type)
-    return first.dtype == second.dtype

@@ -20,7 +20,7 @@ def read_stated_targets(
     """The users' ids, and for each a row that sums to 1."""
     mixes = read_mixes(targets, "targets", "user", columns)
     users, n_genres = mixes.owners.distinct, len(catalog.labels)
-    is_set = mixes.shares > 0
+    is_set = (mixes.shares > 0) & _are_genres(mixes.labels)[mixes.columns]
     genres = mixes.columns[is_set]
     if mixes.has_names:
         genres = _genres_named(mixes.labels, genres, catalog, "targets")
@@ -47,7 +47,8 @@ def read_one_target(target: Any, catalog: Catalog) -> np.ndarray:
     n_genres = len(catalog.labels)
     if isinstance(target, Mapping | pd.Series):
         stated = check_shares("target", [share for _, share in target.items()])
-        labels, used = [clean_label(label, "target") for label, _ in target.items()], stated > 0
+        labels = [clean_label(label, "target") for label, _ in target.items()]
+        used = (stated > 0) & _are_genres(labels)
         genres = _genres_named(labels, used.nonzero()[0], catalog, "target")
         shares = np.bincount(genres, stated[used], n_genres)
     else:
@@ -58,6 +59,10 @@ def read_one_target(target: Any, catalog: Catalog) -> np.ndarray:
     if not total:
         raise ValueError("target is all 0. Give at least one genre a share.")
     return shares / total
+
+
+def _are_genres(labels: list[Any]) -> np.ndarray:
+    return np.array([label_key(label) is not None for label in labels], dtype=bool)
 
 
 def _genres_named(labels: list[Any], used: np.ndarray, catalog: Catalog, name: str) -> np.ndarray:

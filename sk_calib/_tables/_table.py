@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,20 @@ import pandas as pd
 
 from sk_calib._checks import few
 from sk_calib._tables._ids import Ids, read_ids
-from sk_calib._tables._libraries import Column, Library, as_pandas, build_frame, columns_of, take
+from sk_calib._tables._libraries import (
+    Column,
+    Library,
+    as_pandas,
+    build_frame,
+    columns_of,
+    is_numeric,
+    take,
+)
 from sk_calib._tables._roles import (
     USUAL_NAMES,
     ColumnNames,
     check_columns,
+    has_role,
     is_usual_name,
     plain_name,
 )
@@ -22,6 +32,8 @@ from sk_calib._tables._values import is_blank, read_numbers
 # Roles that can meet in one table, so that a column named for one is not guessed for another.
 _HISTORY, _CANDIDATES = ("user", "item", "rating", "timestamp"), ("user", "item", "score", "rank")
 _RIVALS = {**dict.fromkeys(_CANDIDATES, _CANDIDATES), **dict.fromkeys(_HISTORY, _HISTORY)}
+# A stacked pandas table notes here the shape of the matrix that it was made from.
+_SHAPE_ATTRIBUTE = "sk_calib_matrix_shape"
 
 
 @dataclass(frozen=True)
@@ -56,7 +68,14 @@ class Table:
                 )
         claimed = [self.given.get(rival) for rival in _RIVALS.get(role, ())]
         usual = [name for name in self.columns if is_usual_name(name, role) and name not in claimed]
-        return self._only(role, [name for name in usual if not (unless and unless(name))])
+        found = self._only(role, [name for name in usual if not (unless and unless(name))])
+        if found is not None and role in self.given and self._seems_mistyped(self.given[role]):
+            return self.find(role, strict=True)
+        return found
+
+    def _seems_mistyped(self, given: Any) -> bool:
+        spare = [n for n in self.columns if n not in self.given.values() and not has_role(n)]
+        return bool(get_close_matches(plain_name(given), list(map(plain_name, spare)), cutoff=0.8))
 
     def require(self, role: str, *, strict: bool = False, reason: str = "") -> Any:
         name = self.find(role, strict=strict)
@@ -91,12 +110,23 @@ class Table:
     def numbers(self, name: Hashable) -> np.ndarray:
         return read_numbers(self.values(name), self.label(name))
 
+    def numeric(self, name: Hashable) -> Column:
+        """A column as it is if it has a numeric type, or else its numbers."""
+        if is_numeric(self.columns[name]):
+            return self.columns[name]
+        numbers = self.numbers(name)
+        is_whole = (np.abs(numbers) < 2**53).all() and (numbers % 1 == 0).all()
+        return as_pandas(numbers.astype(np.int64) if is_whole and len(numbers) else numbers)
+
     def rows(self, rows: np.ndarray | slice) -> "Table":
         columns = {name: take(column, rows) for name, column in self.columns.items()}
         return replace(self, columns=columns, positions=None)
 
-    def to_native(self) -> Any:
-        return build_frame(self.columns, self.library)
+    def to_native(self, library: Library | None = None) -> Any:
+        frame = build_frame(self.columns, library or self.library)
+        if self.matrix_shape is not None and isinstance(frame, pd.DataFrame):
+            frame.attrs[_SHAPE_ATTRIBUTE] = self.matrix_shape
+        return frame
 
 
 def read_table(frame: Any, name: str, columns: ColumnNames) -> Table:
@@ -113,11 +143,17 @@ def try_table(frame: Any, name: str, columns: ColumnNames) -> Table | None:
         return frame
     given = check_columns(columns)
     if isinstance(frame, pd.Series) and frame.index.nlevels > 1:
-        frame = frame.to_frame()
+        is_shares = frame.name is None and any(
+            is_usual_name(n, "genres") for n in frame.index.names
+        )
+        frame = frame.to_frame("share") if is_shares else frame.to_frame()
     found = columns_of(frame, name)
     if found is None:
         return None
     table = Table(name, {**_index_columns(frame, given), **found[0]}, found[1], given)
+    if isinstance(frame, pd.DataFrame) and "is_candidate" in table.columns:
+        shape = frame.attrs.get(_SHAPE_ATTRIBUTE)
+        table = replace(table, matrix_shape=shape and tuple(shape))
     empty = _empty_rows(table)
     if not len(empty):
         return table
@@ -129,11 +165,11 @@ def _index_columns(frame: Any, given: dict[str, Any]) -> dict[Hashable, Column]:
     """The levels of a pandas index that are named for a role."""
     if not isinstance(frame, pd.DataFrame):
         return {}
+    named = {plain_name(name) for name in given.values() if not isinstance(name, list)}
     return {
         name: pd.Series(frame.index.get_level_values(level))
         for level, name in enumerate(frame.index.names)
-        if name is not None
-        and (name in given.values() or any(is_usual_name(name, role) for role in USUAL_NAMES))
+        if name is not None and (has_role(name) or plain_name(name) in named)
     }
 
 

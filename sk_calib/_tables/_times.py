@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +41,10 @@ def read_times(values: pd.Series, label: str) -> Times:
     except ValueError:
         return _from_text(values.astype(str).str.strip(), label)
     refuse_values(~np.isfinite(numbers), numbers, label, "must be finite")
+    if values.dtype.kind != "f" and np.abs(numbers).max(initial=0) > 2**53:
+        with suppress(ValueError, OverflowError):  # a float would round nanoseconds
+            numbers = np.array([int(value) for value in values], dtype=np.int64)
+            return _from_numbers(numbers, label)
     return _from_numbers(numbers.astype(np.float64), label)
 
 

@@ -8,7 +8,6 @@ from sklearn.base import BaseEstimator, TransformerMixin
 
 from sk_calib._checks import check_choice
 from sk_calib._storage import Storable
-from sk_calib._tables._libraries import build_frame
 from sk_calib._tables._table import Table
 
 
@@ -37,7 +36,7 @@ class TableTransformer(TransformerMixin, Storable, auto_wrap_output_keys=None): 
 
     def _returned(self, table: Table) -> Any:
         output: Any = self._output or get_config()["transform_output"]
-        return build_frame(table.columns, table.library if output == "default" else output)
+        return table.to_native(None if output == "default" else output)
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
         shown = object.__new__(type(self))

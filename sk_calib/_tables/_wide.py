@@ -64,14 +64,24 @@ def _checked(table: Table, columns: dict[Any, Entries]) -> dict[Any, Entries]:
 
 
 def _doubtful(columns: dict[Any, Entries], n_rows: int, has_text: bool) -> list[Any]:
-    """Columns such as a price or a running time. Tables of counts or percentages have none."""
-    totals, large, n_small = np.zeros(n_rows), [], 0
-    for name, (rows, shares) in columns.items():
+    """Columns such as a price, a mean rating or a code, which must not pass as genres."""
+    totals = np.zeros(n_rows)
+    for rows, shares in columns.values():
         totals[rows] += shares
-        highest = shares.max(initial=0)
-        n_small += highest <= 1
-        if highest > 10 or (highest > 1 and len(rows) == n_rows):
-            large.append(name)
-    if np.allclose(totals[totals > 0], 100, atol=2):
+    # One column is no mix; and flags that few items have describe them, as "is_adult" does.
+    if len(columns) < 2 or (has_text and 2 * np.count_nonzero(totals) < n_rows):
+        return list(columns)
+    if any(np.allclose(totals[totals > 0], whole, rtol=0.02) for whole in (1, 100)):
         return []
-    return large if has_text or 2 * n_small >= len(columns) - 1 else []
+
+    highest = {name: shares.max(initial=0) for name, (_, shares) in columns.items()}
+    flags = {name for name, (_, shares) in columns.items() if (shares == 1).all()}
+    full = n_rows if n_rows < 20 else n_rows / 2
+    dense = {name for name, (rows, _) in columns.items() if len(rows) >= full} - flags
+    large = {name for name, top in highest.items() if top > 10 or (top > 1 and name in dense)}
+    n_small = sum(top <= 1 for top in highest.values())
+    has_no_zero = all(len(rows) == n_rows for rows, _ in columns.values())
+    odd = dense if len(flags) >= max(2, len(columns) / 2) else set()
+    if has_text or 2 * n_small >= len(columns) - 1 or (has_no_zero and max(highest.values()) > 10):
+        odd = odd | large
+    return [name for name in columns if name in odd]
