@@ -4,14 +4,13 @@ Run: python examples/evaluate.py [sample | a release, such as 1m | a folder or z
 """
 
 import argparse
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 from sklearn.utils import Bunch
 
-from sk_calib import CalibratedReranker, InputWarning
+from sk_calib import CalibratedReranker
 from sk_calib.datasets import fetch_movielens, load_movielens, load_movielens_sample
 from sk_calib.model_selection import UserHoldout, tradeoff_curve
 from sk_calib.plotting import GenreMixDisplay, TradeoffDisplay
@@ -71,11 +70,7 @@ def main(argv: Sequence[str] | None = None) -> None:
 
     model = CalibratedReranker(data.items, recommender="als", random_state=0)
     cv = UserHoldout(args.splits, by_time=args.by_time, random_state=0)
-    with warnings.catch_warnings(record=True) as caught:  # each strength repeats them
-        warnings.simplefilter("always", InputWarning)
-        curve = tradeoff_curve(model, likes, cv=cv, verbose=True)
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        print(f"Warning: {message}")
+    curve = tradeoff_curve(model, likes, cv=cv, verbose=True)
     print_curve(curve)
 
     affordable = curve[curve["ndcg"] >= (1 - args.tolerance) * curve["ndcg"].iloc[0]]

@@ -5,7 +5,9 @@ import math
 import os
 import reprlib
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from numbers import Integral, Real
 from typing import Any
@@ -19,9 +21,27 @@ class InputWarning(UserWarning):
     """The input was usable, but some of it was merged, left out or not calibrated."""
 
 
+_GIVEN: ContextVar[set[Any] | None] = ContextVar("given", default=None)
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """For a call that repeats its work: give only the first warning of each kind."""
+    token = _GIVEN.set(set())
+    try:
+        yield
+    finally:
+        _GIVEN.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn at the line of the first caller outside this package."""
     level, frame = 1, inspect.currentframe()
+    if (given := _GIVEN.get()) is not None and frame and frame.f_back:
+        source = frame.f_back.f_code, frame.f_back.f_lineno
+        if source in given:
+            return
+        given.add(source)
     while frame and frame.f_globals.get("__name__", "").startswith("sk_calib."):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, InputWarning, stacklevel=level)

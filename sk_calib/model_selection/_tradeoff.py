@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from sk_calib._checks import check_choice, check_flag, check_number, few
+from sk_calib._checks import check_choice, check_flag, check_number, each_warning_once, few
 from sk_calib._parallel import progress
 from sk_calib._position_weights import PositionWeights
 from sk_calib._recommenders._base import BaseRecommender
@@ -73,7 +73,8 @@ def tradeoff_curve(
     splits, parts = _splits(cv, frame, columns), []
 
     n_trials = len(splits) * len(strengths)
-    with progress(n_trials, "Trade-off", "setting", check_flag("verbose", verbose)) as advance:
+    bar = progress(n_trials, "Trade-off", "setting", check_flag("verbose", verbose))
+    with each_warning_once(), bar as advance:
         for train, test in splits:
             fitted = _fitted_copy(estimator, frame_rows(frame, train))
             reranker, stacked = final_reranker(fitted), stacked_for(fitted, frame_rows(frame, test))

@@ -10,7 +10,13 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from sk_calib import CalibratedReranker, PopularityRecommender, PrecomputedRecommender, metrics
+from sk_calib import (
+    CalibratedReranker,
+    InputWarning,
+    PopularityRecommender,
+    PrecomputedRecommender,
+    metrics,
+)
 from sk_calib.model_selection import UserHoldout, tradeoff_curve
 from tests.model_selection.helpers import parts, pipeline
 
@@ -160,3 +166,11 @@ def test_a_progress_bar_shows_only_when_verbose(data, capsys):
 def test_refusals(data, options, error):
     with pytest.raises(error, match=f"^{next(iter(options))} "):
         tradeoff_curve(pipeline(data), data.interactions, **options)
+
+
+def test_a_warning_comes_once_for_the_whole_sweep(data):
+    short = make_pipeline(PopularityRecommender(n_candidates=3), CalibratedReranker(data.items))
+    for _ in range(2):
+        with pytest.warns(InputWarning, match="nothing to choose") as caught:
+            tradeoff_curve(short, data.interactions, **SHORT)
+        assert len(caught) == 1
