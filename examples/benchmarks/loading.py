@@ -1,7 +1,4 @@
-"""Time load_movielens on a million "::" rows against pandas.read_csv on the same rows as CSV.
-
-Run: python examples/benchmarks/loading.py
-"""
+"""Time load_movielens on a million "::" rows against pandas.read_csv on the same rows as CSV."""
 
 import tempfile
 from functools import partial
@@ -40,8 +37,3 @@ def measure() -> dict[str, float]:
         "read_csv_seconds": median(theirs for _, theirs in rounds),
         "ratio": median(ours / theirs for ours, theirs in rounds),
     }
-
-
-if __name__ == "__main__":
-    for figure, value in measure().items():
-        print(f"{figure}: {value:.2f}")

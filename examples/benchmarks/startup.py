@@ -1,0 +1,42 @@
+"""What a new process pays before its first list."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from statistics import median
+
+from examples.benchmarks.workload import Figures
+
+FIRST_LIST = """
+import time
+import numpy as np, pandas as pd, sklearn.pipeline
+start = time.perf_counter()
+from sk_calib import CalibratedReranker
+imported = time.perf_counter()
+genres = {item: "AB"[item % 2] for item in range(40)}
+table = pd.DataFrame({"user_id": np.arange(40) % 2, "item_id": np.arange(40)})
+CalibratedReranker(genres).fit(table).transform(table.assign(score=np.arange(40.0)))
+print(imported - start, time.perf_counter() - start)
+"""
+
+
+def startup() -> Figures:
+    """Seconds beyond importing scikit-learn and pandas, with shuffled candidates."""
+    cold: list[list[float]] = []
+    warm: list[list[float]] = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as cache:
+            cold.append(_first_list(cache))
+            warm += [_first_list(cache) for _ in range(3)]
+    return {
+        "first list with nothing compiled": median(total for _, total in cold),
+        "first list in a later process": median(total for _, total in warm),
+        "of which the import": median(imported for imported, _ in warm),
+    }
+
+
+def _first_list(cache: str) -> list[float]:
+    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+    output = subprocess.check_output([sys.executable, "-c", FIRST_LIST], env=environment, text=True)
+    return [float(word) for word in output.split()]
