@@ -131,8 +131,8 @@ class Batch:
 
 
 def _picks(solved: Solved) -> Picks:
-    lists = solved.solution.lists
-    is_listed = lists >= 0
-    ranks = np.broadcast_to(np.arange(1, lists.shape[1] + 1), lists.shape)[is_listed]
-    places = (solved.pools.starts[:-1, None] + lists)[is_listed]
-    return Picks(solved.pools.rows[places], ranks, lists[is_listed] + 1)
+    lists, pools = solved.solution.lists, solved.pools
+    ranks = np.tile(np.arange(1, lists.shape[1] + 1), len(lists))
+    places, choices = (pools.starts[:-1, None] + lists).ravel(), lists.ravel()
+    listed = slice(None) if lists[:, -1].min() >= 0 else choices >= 0
+    return Picks(pools.rows.take(places[listed]), ranks[listed], choices[listed] + 1)

@@ -3,7 +3,6 @@
 Warnings here name no ids: Python remembers the text of each one, and a server runs for long.
 """
 
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,7 @@ import numpy as np
 from sk_calib._checks import check_array, warn
 from sk_calib._reranker._model import Model, fallback
 from sk_calib._settings import Settings
-from sk_calib._tables._catalog import Catalog
-from sk_calib._tables._ids import id_array, read_id_array
+from sk_calib._tables._ids import IdIndex, id_array, read_id_array
 from sk_calib._tables._padding import LOWEST_SINGLE, is_filter_mark, is_padding
 from sk_calib._tables._stated import read_one_target
 from sk_calib.solvers._problem import Problem, Targets
@@ -39,11 +37,10 @@ def rerank_request(
     order = base_order(scores)
     if len(order) and scores[order[-1]] <= LOWEST_SINGLE and is_filter_mark(scores).any():
         order = order[~is_padding(items[None], scores[None])[0, order]]  # straight from implicit
-    ids = items[order].tolist()
-    rows = _item_rows(model.catalog, ids, items)
-    if len(set(ids)) < len(ids):
-        warn("item_ids repeats an item. It counts once, at its better score.")
-        firsts = sorted({id_: place for place, id_ in reversed(list(enumerate(ids)))}.values())
+    index = model.catalog.items
+    rows = index.find_few(items[order])
+    if len({len(index), *rows.tolist()}) <= len(rows):  # an item is unknown, or comes twice
+        firsts = _checked_items(index, items[order], rows)
         order, rows = order[firsts], rows[firsts]
     if len(order) < len(settings.weights):
         warn(f"There are fewer than k={len(settings.weights)} candidates: nothing to choose from.")
@@ -67,11 +64,14 @@ def _target_row(model: Model, user_id: Any, handle_unknown: str) -> int:
     return row
 
 
-def _item_rows(catalog: Catalog, ids: list[Any], items: np.ndarray) -> np.ndarray:
-    known = catalog.items.position_of
-    try:
-        return np.fromiter(map(known.__getitem__, ids), np.uint32, len(ids))
-    except (KeyError, TypeError):
-        catalog.items.check_kind(read_id_array(items, "item_ids").distinct[0], "item_ids")
-    warn("Some item_ids are missing from item_genres. They count as items without a genre.")
-    return np.fromiter(map(known.get, ids, repeat(len(known))), np.uint32, len(ids))
+def _checked_items(index: IdIndex, items: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Refuse bad ids and warn of odd ones. Return the place where each item first appears."""
+    ids = items.tolist()
+    unknown = items[rows == len(index)]
+    if len(unknown):
+        index.check_kind(read_id_array(unknown, "item_ids").distinct[0], "item_ids")
+        warn("Some item_ids are missing from item_genres. They count as items without a genre.")
+    firsts = {id_: place for place, id_ in reversed(list(enumerate(ids)))}
+    if len(firsts) < len(ids):
+        warn("item_ids repeats an item. It counts once, at its better score.")
+    return np.sort(list(firsts.values()))

@@ -66,8 +66,8 @@ def read_catalog(item_genres: Any, columns: ColumnNames, name: str = "item_genre
     if isinstance(item_genres, Catalog):
         return item_genres
     mixes = read_mixes(item_genres, name, "item", columns)
+    check_genre_count(len(mixes.labels))
     labels, genres = _genres_of(mixes)
-    check_genre_count(len(labels))
     is_set = (genres >= 0) & (mixes.shares > 0)
     if not is_set.any():
         raise ValueError(f"{name} gives no item a genre, so there is nothing to calibrate.")

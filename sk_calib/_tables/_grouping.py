@@ -20,8 +20,10 @@ class Groups(NamedTuple):
 
 def group_rows(ids: Ids) -> Groups:
     codes, n_groups = ids.codes, len(ids.distinct)
-    if not (codes[1:] < codes[:-1]).any():
-        return Groups(codes.searchsorted(np.arange(n_groups + 1, dtype=codes.dtype)), None)
+    begins = np.ones(len(codes) + 1, np.bool_)
+    np.not_equal(codes[1:], codes[:-1], out=begins[1:-1])
+    if np.count_nonzero(begins) == n_groups + 1:
+        return Groups(np.flatnonzero(begins), None)
     starts, order = (
         starts_of(np.bincount(codes, minlength=n_groups)),
         np.empty(len(codes), np.int64),

@@ -8,6 +8,7 @@ from collections.abc import KeysView
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
+from itertools import repeat
 from numbers import Real
 from typing import Any, NamedTuple
 from uuid import UUID
@@ -35,12 +36,9 @@ class Ids(NamedTuple):
 def read_ids(values: pd.Series, label: str) -> Ids:
     if isinstance(values.dtype, np.dtype) and values.dtype.kind == "i" and len(values):
         integers = read_only(values.to_numpy(), np.int64)
-        lowest = int(integers.min())
-        span = int(integers.max()) - lowest + 1
-        if span <= 4 * len(integers):  # a direct table is several times faster than hashing
-            codes, distinct = np.empty(len(integers), np.int32), np.empty(span, np.int64)
-            count = _number_densely(integers, lowest, np.zeros(span, np.int32), codes, distinct)
-            return Ids(codes, distinct[:count].copy())
+        # Most ids count from 0, and trying that first saves a pass over the column.
+        if ids := _dense_ids(integers, 0) or _dense_ids(integers, int(integers.min())):
+            return ids
     if isinstance(values.dtype, pd.ArrowDtype) and "dictionary" in str(values.dtype):
         values = values.astype(object)  # pandas would number them in the dictionary's order
     try:
@@ -86,13 +84,22 @@ def read_id_array(ids: np.ndarray, label: str) -> Ids:
     return read_ids(pd.Series(ids, dtype=ids.dtype), label)
 
 
+def _dense_ids(values: np.ndarray, lowest: int) -> Ids | None:
+    """Number ids that lie close together by a direct table, several times faster than hashing."""
+    codes, distinct = np.empty(len(values), np.int32), np.empty(len(values), np.int64)
+    count = _number_densely(values, lowest, np.zeros(2 * len(values), np.int32), codes, distinct)
+    return Ids(codes, distinct[:count].copy()) if count else None
+
+
 @kernel
 def _number_densely(
     values: np.ndarray, lowest: int, numbers: np.ndarray, codes: np.ndarray, distinct: np.ndarray
 ) -> int:
     count = 0
     for row in range(len(values)):
-        slot = np.uint64(values[row] - lowest)
+        slot = np.uint64(values[row]) - np.uint64(lowest)  # wraps around below `lowest`
+        if slot >= np.uint64(len(numbers)):
+            return 0
         if numbers[slot] == 0:
             distinct[count] = values[row]
             count += 1
@@ -165,9 +172,27 @@ class IdIndex:
         return index
 
     @cached_property
-    def position_of(self) -> dict[Any, int]:
-        """For a few ids at a time, where pandas' overhead would outweigh the look-up."""
+    def _position_of(self) -> dict[Any, int]:
         return {id_: position for position, id_ in enumerate(self.ids.tolist())}
+
+    @cached_property
+    def _direct_table(self) -> np.ndarray | None:
+        ids = self.ids
+        if ids.dtype != np.int64 or ids.min() < 0 or ids.max() > 4 * len(ids) + 2**20:
+            return None
+        table = np.full(ids.max() + 3, len(ids), np.uint32)  # ids out of range clip to an end
+        table[ids + 1] = np.arange(len(ids))
+        return table
+
+    def find_few(self, ids: np.ndarray) -> np.ndarray:
+        """As `find`, with no checks and less overhead. An unknown id gives the length."""
+        if ids.dtype.kind == "i" and self._direct_table is not None:
+            return self._direct_table.take(np.add(ids, 1, dtype=np.int64), mode="clip")
+        try:
+            positions = map(self._position_of.get, ids.tolist(), repeat(len(self)))
+            return np.fromiter(positions, np.uint32, len(ids))
+        except TypeError:  # not hashable
+            return np.full(len(ids), len(self), np.uint32)
 
     def find(self, ids: np.ndarray, label: str) -> np.ndarray:
         """The position of each id, or -1."""

@@ -19,9 +19,8 @@ def is_padding(items: np.ndarray, scores: np.ndarray) -> np.ndarray:
     # Places past the catalogue hold the first item at a score of 0. Unlike a true last item at
     # score 0, they repeat an item, or are item 0 after a lower score in a row that falls.
     last = items[:, -1:]
-    is_blank = np.logical_and.accumulate(((scores == 0) & (items == last))[:, ::-1], axis=1)[
-        :, ::-1
-    ]
+    looks_blank = (scores == 0) & (items == last)
+    is_blank = np.logical_and.accumulate(looks_blank[:, ::-1], axis=1)[:, ::-1]
     betrays = items == last
     if items.dtype.kind in "iuf":
         falls = (is_blank[:, 1:] | ~(scores[:, 1:] > scores[:, :-1])).all(axis=1, keepdims=True)

@@ -72,14 +72,14 @@ def _local_search_lists(
 @inlined
 def _improve(pool: Pool, draft: Draft, exchange: _Exchange, chosen: np.ndarray) -> None:
     length = len(pool.weights)
-    # Working upwards, with exchanges soon after each replacement, needs the fewest scans.
-    # Long lists wait longer, since exchanges cost the square of the length.
-    patience = length // 16
+    # Working upwards, with a round of exchanges soon after each move, needs the fewest scans.
+    # Long lists wait longer, since a round costs the square of the length.
+    patience = 1 + length // 16
     position, n_settled, n_waited, needs_exchanges = length - 1, 0, patience, True
     while (n_settled < length or needs_exchanges) and not pool.stop[0]:
         if needs_exchanges and n_waited >= patience:
-            n_waited, needs_exchanges = 0, False
-            if _exchange_all(pool, draft.mass, exchange, chosen):
+            n_waited, needs_exchanges = 0, _exchange_round(pool, draft.mass, exchange, chosen)
+            if needs_exchanges:
                 n_settled = 0
             continue
         n_settled, n_waited = n_settled + 1, n_waited + 1
@@ -103,27 +103,22 @@ def _replace(pool: Pool, draft: Draft, chosen: np.ndarray, position: int) -> boo
 
 
 @subroutine
-def _exchange_all(pool: Pool, mass: np.ndarray, exchange: _Exchange, chosen: np.ndarray) -> bool:
-    """Exchange each position with its best lower one until none gains; tell whether any did."""
-    weights, values, length = pool.weights, exchange.values, len(pool.weights)
-    upper, n_settled, n_exchanges, overlap = 0, 0, 0, 0.0
-    while n_settled < length and not pool.stop[0]:
-        if n_settled == 0:
-            overlap = sum_of_terms(pool, mass, exchange.terms)
-            fill(
-                pool.term.slopes,
-                pool.term.parameter,
-                pool.target,
-                mass,
-                exchange.slopes,
-                len(pool.target),
-            )
-            for position in range(length):
-                values[position] = priced_value(pool, exchange.slopes, chosen[position])
-        best, most, down, high = upper, 0.0, chosen[upper], weights[upper]
+def _exchange_round(pool: Pool, mass: np.ndarray, exchange: _Exchange, chosen: np.ndarray) -> bool:
+    """Exchange each position with its best lower one, if that gains; tell whether any did."""
+    term, weights, values, length = pool.term, pool.weights, exchange.values, len(pool.weights)
+    overlap, has_changed = sum_of_terms(pool, mass, exchange.terms), False
+    fill(term.slopes, term.parameter, pool.target, mass, exchange.slopes, len(pool.target))
+    for position in range(length):
+        values[position] = priced_value(pool, exchange.slopes, chosen[position])
+    for upper in range(length - 1):
+        if pool.stop[0]:
+            break
+        down, high = chosen[upper], weights[upper]
+        best, most, best_overlap = upper, 0.0, overlap
         for lower in range(upper + 1, length):
             up, low = chosen[index(lower)], weights[index(lower)]
-            # The objective is concave, so its tangent caps the gain. That rules out most pairs.
+            # The objective is concave, so its tangent caps the gain, and rules out most pairs.
+            # After an exchange the tangent is only a guide, but then another round follows.
             cap = (high - low) * (values[index(lower)] - values[upper])
             if cap < most:
                 continue
@@ -133,16 +128,14 @@ def _exchange_all(pool: Pool, mass: np.ndarray, exchange: _Exchange, chosen: np.
                     exchange.mass[genre] = mass[genre]
                 move_mass(pool, exchange.mass, down, high, low)
                 move_mass(pool, exchange.mass, up, low, high)
-                rise = sum_of_terms(pool, exchange.mass, exchange.terms) - overlap
+                tried = sum_of_terms(pool, exchange.mass, exchange.terms)
                 relevance = (high - low) * (pool.relevance[up] - pool.relevance[down])
-                change = pool.relevance_weight * relevance + pool.overlap_weight * rise
+                change = pool.relevance_weight * relevance + pool.overlap_weight * (tried - overlap)
                 if change > most + TIE or (wins_ties and change >= most):
-                    best, most = lower, change
-        n_settled += 1
+                    best, most, best_overlap = lower, change, tried
         if best != upper:
             move_mass(pool, mass, down, high, weights[best])
             move_mass(pool, mass, chosen[best], weights[best], high)
             chosen[upper], chosen[best] = chosen[best], down
-            n_settled, n_exchanges = 0, n_exchanges + 1
-        upper = upper + 1 if upper + 1 < length else 0
-    return n_exchanges > 0
+            values[best], overlap, has_changed = values[upper], best_overlap, True
+    return has_changed
