@@ -43,7 +43,7 @@ class PrecomputedRecommender(BaseRecommender):
         """Only check that the candidates fit the history."""
         self._parsed = None
         offers = self._offers()
-        self._seen.users.index.find(offers.users.distinct, offers.table.label(offers.names.user))
+        self._seen.users.index.find(offers.user_ids, offers.table.label(offers.names.user))
         self._seen.items.index.find(offers.items.distinct, offers.table.label(offers.names.item))
 
     def _offers(self) -> Candidates:
@@ -54,7 +54,7 @@ class PrecomputedRecommender(BaseRecommender):
 
     def _candidates(self, ids: np.ndarray, label: str) -> tuple[np.ndarray, Any, dict[Any, Any]]:
         offers, seen = self._offers(), self._seen
-        codes = IdIndex(offers.users.distinct, "candidates").find(ids, label)
+        codes = IdIndex(offers.user_ids, "candidates").find(ids, label)
         fitted_rows, served = seen.users.index.find(ids, label), np.flatnonzero(codes >= 0)
         starts, places = select_rows(offers.groups.starts, codes[served])
         owners = served.repeat(np.diff(starts))

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from sk_calib._checks import few, warn
+from sk_calib._jit import kernel
 from sk_calib._parallel import progress, run_pieces
 from sk_calib._reranker._model import fallback
 from sk_calib._settings import SLOW_SECONDS, Settings
@@ -17,7 +18,7 @@ from sk_calib._tables._catalog import Catalog
 from sk_calib._tables._lists import Picks, lists_table
 from sk_calib._tables._table import Table
 from sk_calib._targets._user_targets import UserTargets
-from sk_calib.solvers._problem import Problem, Solution, new_stop_flag
+from sk_calib.solvers._problem import Problem, Solution, new_stop_flag, starts_of
 from sk_calib.solvers._relevance import scale_scores
 
 _Result = TypeVar("_Result")
@@ -44,8 +45,19 @@ class Batch:
     verbose: bool = False
 
     def lists(self) -> Table:
-        picks = [Picks(*np.empty((3, 0), np.int64)), *self.map(_picks)]
-        return lists_table(self.candidates, Picks(*map(np.concatenate, zip(*picks, strict=True))))
+        # Each user has room for a full list; filtered or repeated candidates may leave some unused.
+        sizes = np.minimum(np.diff(self.candidates.groups.starts), len(self.settings.weights))
+        places = starts_of(sizes)
+        picks = Picks(*(np.zeros(places[-1], np.int64) for _ in Picks._fields))
+
+        def write(solved: Solved) -> None:
+            pools, lists = solved.pools, solved.solution.lists
+            _write_picks(lists, pools.starts, pools.rows, places[pools.users], *picks)
+
+        self.map(write)
+        if not picks.ranks.all():
+            picks = Picks(*(column[picks.ranks > 0] for column in picks))
+        return lists_table(self.candidates, picks)
 
     def map(self, finish: Callable[[Solved], _Result]) -> list[_Result]:
         """Solve every chunk, and return what `finish` makes of each."""
@@ -90,7 +102,7 @@ class Batch:
             self.catalog.cells,
             self.targets.sparse(target_rows),
             pools.starts,
-            item_rows.take(pools.items),
+            _look_up(item_rows, pools.items),
             scale_scores(self.settings.scaling, pools.starts, pools.scores),
             self.settings.calibration * (target_rows != self.targets.empty_row),
             self.settings.weights,
@@ -99,7 +111,7 @@ class Batch:
         )
 
     def _target_rows(self) -> np.ndarray:
-        users, table = self.candidates.users.distinct, self.candidates.table
+        users, table = self.candidates.user_ids, self.candidates.table
         rows = self.targets.rows_of(users, table.label(self.candidates.names.user))
         is_unknown = rows == self.targets.empty_row
         if len(unknown := users[is_unknown]):
@@ -130,9 +142,31 @@ class Batch:
         return bounds, settings.is_costly or longest > SLOW_SECONDS
 
 
-def _picks(solved: Solved) -> Picks:
-    lists, pools = solved.solution.lists, solved.pools
-    ranks = np.tile(np.arange(1, lists.shape[1] + 1), len(lists))
-    places, choices = (pools.starts[:-1, None] + lists).ravel(), lists.ravel()
-    listed = slice(None) if lists[:, -1].min() >= 0 else choices >= 0
-    return Picks(pools.rows.take(places[listed]), ranks[listed], choices[listed] + 1)
+@kernel
+def _write_picks(
+    lists: np.ndarray,
+    starts: np.ndarray,
+    pool_rows: np.ndarray,
+    places: np.ndarray,
+    rows: np.ndarray,
+    ranks: np.ndarray,
+    base_ranks: np.ndarray,
+) -> None:
+    for user in range(len(lists)):
+        for position in range(min(lists.shape[1], starts[user + 1] - starts[user])):
+            place, choice = places[user] + position, lists[user, position]
+            rows[place] = pool_rows[starts[user] + choice]
+            ranks[place], base_ranks[place] = position + 1, choice + 1
+
+
+def _look_up(table: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """As `table[codes]`, which would first widen every code to 64 bits."""
+    values = np.empty(len(codes), table.dtype)
+    _fill_from(table, codes, values)
+    return values
+
+
+@kernel
+def _fill_from(table: np.ndarray, codes: np.ndarray, values: np.ndarray) -> None:
+    for row in range(len(codes)):
+        values[row] = table[np.uint32(codes[row])]

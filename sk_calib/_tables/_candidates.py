@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sk_calib._checks import warn
-from sk_calib._tables._grouping import Groups, best_first, group_rows, repeated_rows
+from sk_calib._tables._grouping import Groups, best_first, read_groups, repeated_rows
 from sk_calib._tables._ids import Ids
 from sk_calib._tables._padding import LOWEST_SINGLE, is_filter_mark
 from sk_calib._tables._table import Table
@@ -54,7 +54,7 @@ class CandidateColumns(NamedTuple):
 class Candidates:
     table: Table
     names: CandidateColumns
-    users: Ids
+    user_ids: np.ndarray  # distinct; a position here is a user's code
     items: Ids
     groups: Groups
     scores: np.ndarray  # minus the ranks, if the table has no scores
@@ -63,23 +63,24 @@ class Candidates:
     @classmethod
     def of(cls, table: Table, names: CandidateColumns | None = None) -> "Candidates":
         names = names or CandidateColumns.of(table)
-        users, items, ranks = table.ids(names.user), table.ids(names.item), None
+        users, groups = read_groups(table.values(names.user), table.label(names.user))
+        items, ranks = table.ids(names.item), None
         if names.rank is not None:
             ranks = table.numbers(names.rank)
             refuse_values(~np.isfinite(ranks), ranks, table.label(names.rank), "must be finite")
             if names.score is None:
-                return cls(table, names, users, items, group_rows(users), -ranks, None)
+                return cls(table, names, users, items, groups, -ranks, None)
         scores = table.numbers(names.score)
         if not scores.max(initial=0) < np.inf:
             rule = "must be finite, or minus infinity for a filtered candidate"
             refuse_values(~(scores < np.inf), scores, table.label(names.score), rule)
         if float(scores.min(initial=0)) <= LOWEST_SINGLE:
             scores = np.where(is_filter_mark(scores), -np.inf, scores)
-        return cls(table, names, users, items, group_rows(users), scores, ranks)
+        return cls(table, names, users, items, groups, scores, ranks)
 
     def pools(self, first: int = 0, end: int | None = None) -> Pools:
         """The pools of the users numbered from `first` to before `end`."""
-        end = len(self.users.distinct) if end is None else end
+        end = len(self.user_ids) if end is None else end
         users, span = np.arange(first, end), self.groups.rows(first, end)
         starts = self.groups.starts[first : end + 1] - self.groups.starts[first]
         rows = np.arange(span.start, span.stop) if isinstance(span, slice) else span

@@ -3,9 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from sk_calib._jit import kernel, kernel_array, read_only
-from sk_calib._tables._ids import Ids
+from sk_calib._tables._ids import Ids, read_ids
 from sk_calib.solvers._problem import starts_of
 
 
@@ -18,12 +19,29 @@ class Groups(NamedTuple):
         return span if self.order is None else self.order[span]
 
 
+def read_groups(values: pd.Series, label: str) -> tuple[np.ndarray, Groups]:
+    """The distinct ids of a column, and the rows of each."""
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind == "i":
+        # Where each id is one run of rows, only the runs need numbering.
+        starts = _run_starts(values.to_numpy())
+        if 2 * len(starts) <= len(values):
+            distinct = read_ids(values.take(starts[:-1]), label).distinct
+            if len(distinct) == len(starts) - 1:
+                return distinct, Groups(starts, None)
+    ids = read_ids(values, label)
+    return ids.distinct, group_rows(ids)
+
+
+def _run_starts(values: np.ndarray) -> np.ndarray:
+    begins = np.ones(len(values) + 1, np.bool_)
+    np.not_equal(values[1:], values[:-1], out=begins[1:-1])
+    return np.flatnonzero(begins)
+
+
 def group_rows(ids: Ids) -> Groups:
     codes, n_groups = ids.codes, len(ids.distinct)
-    begins = np.ones(len(codes) + 1, np.bool_)
-    np.not_equal(codes[1:], codes[:-1], out=begins[1:-1])
-    if np.count_nonzero(begins) == n_groups + 1:
-        return Groups(np.flatnonzero(begins), None)
+    if not (codes[1:] < codes[:-1]).any():
+        return Groups(_run_starts(codes), None)
     starts, order = (
         starts_of(np.bincount(codes, minlength=n_groups)),
         np.empty(len(codes), np.int64),

@@ -222,7 +222,8 @@ def _as_polars(values: pd.Series) -> Any:
 def take(column: Column, rows: np.ndarray | slice) -> Column:
     if isinstance(column, pd.Series):
         values = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
-        return pd.Series(values[rows], dtype=column.dtype, copy=False)
+        taken = values[rows] if isinstance(rows, slice) else values.take(rows)
+        return pd.Series(taken, dtype=column.dtype, copy=False)
     if isinstance(rows, slice) or not column.implementation.is_pyarrow():
         return column[rows]
     return nw.from_native(arrow_take(column.to_native(), rows), series_only=True)

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from sk_calib._tables._catalog import Catalog
 from sk_calib._tables._ids import IdIndex
 from sk_calib._targets._tastes import Tastes
-from sk_calib.solvers._problem import Targets, select_rows, starts_of
+from sk_calib.solvers._problem import Targets, starts_of
 
 
 @dataclass(frozen=True)
@@ -78,8 +78,7 @@ class UserTargets:
 
     def sparse(self, rows: np.ndarray) -> Targets:
         if not self.leanings[rows].any():
-            starts, entries = select_rows(self.own.starts, rows)
-            return Targets(starts, self.own.genres[entries], self.own.shares[entries])
+            return self.own.of_rows(rows)
         dense = self.dense(rows)
         users, genres = dense.nonzero()
         starts = starts_of(np.bincount(users, minlength=len(rows)))
@@ -97,9 +96,8 @@ class UserTargets:
 
     def dense(self, rows: np.ndarray) -> np.ndarray:
         dense = self.leanings[rows][:, self.blocks] * self.population
-        starts, entries = select_rows(self.own.starts, rows)
-        users = np.repeat(np.arange(len(rows)), np.diff(starts))
-        dense[users, self.own.genres[entries]] += self.own.shares[entries]
+        own = self.own.of_rows(rows)
+        dense[np.repeat(np.arange(len(rows)), np.diff(own.starts)), own.genres] += own.shares
         return dense
 
     def matrix(self, rows: np.ndarray) -> sp.csr_array:

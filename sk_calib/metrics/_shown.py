@@ -35,7 +35,7 @@ class Shown(NamedTuple):
 
     @property
     def user_ids(self) -> np.ndarray:
-        return self.source.users.distinct[self.users]
+        return self.source.user_ids[self.users]
 
     @property
     def user_label(self) -> str:

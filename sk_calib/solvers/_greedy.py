@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sk_calib._jit import kernel, subroutine
+from sk_calib._jit import inlined, kernel
 from sk_calib.measures._base import Measure, SummedMeasure
 from sk_calib.measures._terms import Term
 from sk_calib.solvers import _by_distance
@@ -45,7 +45,7 @@ def _greedy_lists(
         order_equal_weights(pool.weights, lists[user])
 
 
-@subroutine
+@inlined
 def fill_greedily(pool: Pool, draft: Draft, chosen: np.ndarray) -> None:
     start_draft(pool, draft)
     first_free = 0

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sk_calib._jit import inlined, subroutine
+from sk_calib._jit import inlined
 from sk_calib.measures._terms import Term, fill
 from sk_calib.solvers._problem import MIN_CELLS, Problem
 
@@ -74,7 +74,7 @@ class Room(NamedTuple):
         )
 
 
-@subroutine
+@inlined
 def load_pool(problem: Problem, term: Term, user: int, room: Room) -> Pool:
     catalog, targets = problem.genres, problem.targets
     candidates = slice(problem.starts[user], problem.starts[user + 1])

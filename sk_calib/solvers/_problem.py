@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sk_calib._jit import kernel_array
+from sk_calib._jit import kernel, kernel_array
 
 # A candidate must win by more than rounding error, so that ties go to the better base rank.
 TIE = 1e-12
@@ -84,6 +84,21 @@ class Targets(NamedTuple):
         genres = target.nonzero()[0]
         return cls.from_rows(np.array([0, len(genres)]), genres, target[genres])
 
+    def of_rows(self, rows: np.ndarray) -> "Targets":
+        firsts = self.starts[rows]
+        starts = starts_of(self.starts[rows + 1] - firsts)
+        chosen = Targets(starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1]))
+        _copy_rows(self, firsts, chosen)
+        return chosen
+
+
+@kernel
+def _copy_rows(source: Targets, firsts: np.ndarray, chosen: Targets) -> None:
+    for row in range(len(firsts)):
+        for entry in range(chosen.starts[row], chosen.starts[row + 1]):
+            here, there = np.uint64(entry), np.uint64(firsts[row] + entry - chosen.starts[row])
+            chosen.genres[here], chosen.shares[here] = source.genres[there], source.shares[there]
+
 
 class Problem(NamedTuple):
     """A batch of users. Each has at least one candidate, and has them in base order."""
@@ -138,11 +153,8 @@ class Problem(NamedTuple):
 
     def of_users(self, users: np.ndarray) -> "Problem":
         starts, rows = select_rows(self.starts, users)
-        target_starts, entries = select_rows(self.targets.starts, users)
         return self._replace(
-            targets=Targets(
-                target_starts, self.targets.genres[entries], self.targets.shares[entries]
-            ),
+            targets=self.targets.of_rows(users),
             starts=starts,
             items=self.items[rows],
             relevance=self.relevance[rows],

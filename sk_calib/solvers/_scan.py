@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sk_calib._jit import inlined, subroutine
+from sk_calib._jit import inlined
 from sk_calib.measures._terms import fill
 from sk_calib.solvers._pool import Pool, index, on_grid
 from sk_calib.solvers._problem import MIN_CELLS, TIE, Problem
@@ -56,7 +56,7 @@ class Draft(NamedTuple):
         )
 
 
-@subroutine
+@inlined
 def start_draft(pool: Pool, draft: Draft) -> None:
     """Make the draft an empty list over this pool."""
     n_genres, n_live = index(len(pool.target)), index(0)
