@@ -88,6 +88,10 @@ def _encode_frame(frame: pd.DataFrame) -> Any:
 
 
 def _encode_column(column: pd.Series | pd.Index) -> dict[str, Any]:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        categories, codes = _encode_column(column.array.categories), column.array.codes
+        kind = {"dtype": "category", "categories": categories, "ordered": column.dtype.ordered}
+        return {"name": column.name, "values": codes, **kind}
     if isinstance(column, pd.RangeIndex):
         values: Any = range(column.start, column.stop, column.step)
     elif isinstance(column.dtype, np.dtype):
@@ -99,16 +103,19 @@ def _encode_column(column: pd.Series | pd.Index) -> dict[str, Any]:
 
 def _decode_frame(plain: dict[str, Any]) -> pd.DataFrame:
     index = _decode_index(plain["index"])
-    columns = [pd.Series(c["values"], dtype=_dtype(c), copy=True) for c in plain["columns"]]
+    columns = [pd.Series(**_arguments(column), copy=True) for column in plain["columns"]]
     frame = pd.DataFrame(dict(enumerate(columns)), index=range(len(index)))
     return frame.set_axis(index).set_axis(_decode_index(plain["names"]), axis=1)
 
 
 def _decode_index(plain: dict[str, Any]) -> pd.Index:
-    return pd.Index(plain["values"], dtype=_dtype(plain), name=plain["name"])
+    return pd.Index(**_arguments(plain), name=plain["name"])
 
 
-def _dtype(plain: dict[str, Any]) -> Any:
+def _arguments(plain: dict[str, Any]) -> dict[str, Any]:
+    if plain["dtype"] == "category":
+        categories = _decode_index(plain["categories"])
+        return {"data": pd.Categorical.from_codes(plain["values"], categories, plain["ordered"])}
     # pandas 2 has no "str" type: it would read the name as a cast, and spell out missing values.
     is_unknown = plain["dtype"] == "str" and pd.__version__.startswith("2.")
-    return object if is_unknown else plain["dtype"]
+    return {"data": plain["values"], "dtype": object if is_unknown else plain["dtype"]}

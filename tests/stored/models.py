@@ -1,0 +1,85 @@
+"""The estimators that are kept as files.
+
+`python -m tests.stored.models` writes those of the current format. Old files are never rewritten.
+"""
+
+import json
+import pickle
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+
+from sk_calib import (
+    ALSRecommender,
+    CalibratedReranker,
+    PopularityRecommender,
+    PrecomputedRecommender,
+    measures,
+    solvers,
+)
+from sk_calib._storage import FORMAT_VERSION
+from sk_calib.attributes import join_attributes, popularity_tiers
+from sk_calib.datasets import make_interactions
+
+FOLDER = Path(__file__).parent
+USERS = [0, 1, 2]
+CANDIDATES = pd.DataFrame(
+    {
+        "user_id": np.repeat(USERS, 20),
+        "item_id": np.arange(60) * 7 % 30,
+        "score": np.arange(60) % 23,
+    }
+)
+
+
+def fitted_models():
+    data = make_interactions(6, 30, 4, interactions_per_user=8, random_state=0)
+    rows, items = data.interactions, data.items
+    joined = join_attributes({"genre": items, "tier": popularity_tiers(rows)})
+    learning = {"target_weights": "rating", "half_life": "90 days", "prior_strength": 2}
+    als = ALSRecommender(n_candidates=12, factors=3, regularization=1, random_state=0)
+
+    def model(genres=items, history=rows, targets=None, **params):
+        reranker = CalibratedReranker(genres, k=4, calibration=0.8, random_state=0, **params)
+        return reranker.fit(history, targets=targets)
+
+    return {
+        "default": model(),
+        "learning": model(
+            joined, **learning, solver=solvers.Exact(500), measure=measures.KLOverlap(0.1)
+        ),
+        "stated": model(
+            targets={1: {items["genres"][0].split("|")[0]: 1}},
+            solver=solvers.ContinuousGreedy(4, 2),
+            measure=measures.PowerOverlap(0.3),
+        ),
+        "als": model(recommender=als, max_relevance_loss=0.1, solver=solvers.Greedy()),
+        "popular": model(
+            history=rows.astype({"item_id": pd.CategoricalDtype(range(40, -1, -1))}),
+            recommender=PopularityRecommender(),
+            measure=measures.TriangularOverlap(),
+        ),
+        "precomputed": model(
+            recommender=PrecomputedRecommender(CANDIDATES), solver=solvers.LocalSearch()
+        ),
+    }
+
+
+def results(models):
+    return {
+        name: {
+            "items": model.predict(USERS if model.recommender else CANDIDATES)["item_id"].tolist(),
+            "targets": model.targets_.to_numpy().ravel().tolist(),
+        }
+        for name, model in models.items()
+    }
+
+
+if __name__ == "__main__":
+    stem, models = FOLDER / f"format_{FORMAT_VERSION}", fitted_models()
+    with stem.with_suffix(".pickle").open("xb") as file:
+        pickle.dump(models, file)
+    joblib.dump(models, stem.with_suffix(".joblib"), compress=3)
+    stem.with_suffix(".json").write_text(json.dumps(results(models)) + "\n")
