@@ -79,7 +79,7 @@ def seconds(job: Callable[[], object]) -> float:
 
 
 def compare(
-    first: Callable[[], float], second: Callable[[], float], rounds: int = 9
+    first: Callable[[], float], second: Callable[[], float], rounds: int = 15
 ) -> tuple[float, float, float]:
     """Run two timers in turn. Return the median of each, and of first over second."""
     first(), second()

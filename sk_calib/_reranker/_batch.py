@@ -136,7 +136,10 @@ class Batch:
 
         rows = min(max(n_rows // (4 * self.n_threads), _FEWEST_ROWS), _MOST_ROWS)
         rows = max(min(rows, int(n_rows * SLOW_SECONDS / total)), 1)
-        by_rows = starts.searchsorted(np.arange(0, n_rows, rows))
+        n_chunks = -(-n_rows // rows)
+        if n_chunks > 1:  # so that no thread waits through the last round
+            n_chunks += -n_chunks % self.n_threads
+        by_rows = starts.searchsorted(np.linspace(0, n_rows, min(n_chunks, n_users) + 1))
         by_users = np.arange(0, n_users, max(_MOST_TARGET_CELLS // len(self.catalog.labels), 1))
         bounds = np.unique(np.concatenate([by_rows, by_users, [n_users]])).tolist()
         return bounds, settings.is_costly or longest > SLOW_SECONDS
