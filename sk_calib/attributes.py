@@ -135,4 +135,4 @@ def popularity_tiers(
         name: take(history.table.columns[name], history.items.first_rows()[order]),
         "genres": pd.Series(np.array(list(tiers))[tier_of_level[level_of_item[order]]]),
     }
-    return build_frame(table, history.table.library)
+    return build_frame(table, history.table.backend)

@@ -139,7 +139,7 @@ class BaseRecommender(TableTransformer):
                 f"The id columns are named {user_column!r} and {item_column!r}, but need two "
                 "names other than 'score' and 'rank'. Rename them."
             )
-        offered = Table(table.name, with_others(columns, others), table.library, table.given)
+        offered = Table(table.name, with_others(columns, others), table.backend, table.given)
         return table if has_items else None, offered
 
     def _candidates(self, ids: np.ndarray, label: str) -> tuple[np.ndarray, Any, dict[Any, Any]]:

@@ -85,7 +85,7 @@ class PrecomputedRecommender(BaseRecommender):
         added = {"score": scores, "rank": ranks}
         columns = {item_column: self._seen.items.at(items)}
         columns |= {name: as_pandas(added[name]) for name in added if name in table.columns}
-        table = concatenate(table, Table("popular items", columns, table.library, {}))
+        table = concatenate(table, Table("popular items", columns, table.backend, {}))
         owners = np.concatenate([owners, users])
         order = np.argsort(owners, kind="stable")
         return owners[order], table.rows(order)
@@ -98,4 +98,4 @@ def _with_our_names(offers: Candidates, rows: np.ndarray) -> Table:
     columns = {names.item: table.columns[names.item]}
     columns |= {ours: table.numeric(name) for ours, name in roles.items() if name is not None}
     others = {name: column for name, column in table.columns.items() if name not in names}
-    return Table(table.name, with_others(columns, others, roles), table.library, {})
+    return Table(table.name, with_others(columns, others, roles), table.backend, {})

@@ -26,7 +26,7 @@ class IdColumn:
     name: Any
     index: IdIndex
     typed: pd.DataFrame  # its one column is `index.ids` in their own type
-    library: Library
+    backend: Library
     arrow_schema: bytes | None  # of an Arrow column, whose type pandas does not keep
 
     @classmethod
@@ -40,13 +40,13 @@ class IdColumn:
         is_arrow = isinstance(column, nw.Series) and column.implementation.is_pyarrow()
         schema = column.to_frame().to_native().schema.serialize().to_pybytes() if is_arrow else None
         index = IdIndex(ids.distinct[order], "the fitted history")
-        fitted = cls(name, index, as_pandas(column).to_frame("id"), table.library, schema)
+        fitted = cls(name, index, as_pandas(column).to_frame("id"), table.backend, schema)
         return fitted, np.argsort(order).astype(np.int32)[ids.codes]
 
     @cached_property
     def _column(self) -> Column:
         values, converted = self.typed["id"], None
-        if self.library == "polars" and is_installed("polars"):
+        if self.backend == "polars" and is_installed("polars"):
             return as_narwhals(values, "polars")
         if self.arrow_schema is not None and is_installed("pyarrow"):
             import pyarrow as pa
@@ -77,7 +77,7 @@ def read_users(X: Any, columns: ColumnNames, fitted: IdColumn) -> tuple[Table, b
         if has_items := table.find("item") is not None:
             refuse_candidates(table)
         return table, has_items
-    series, library = nw.from_native(X, series_only=True, pass_through=True), fitted.library
+    series, library = nw.from_native(X, series_only=True, pass_through=True), fitted.backend
     if isinstance(series, nw.Series) and series.implementation.value in ("polars", "pyarrow"):
         library = "polars" if series.implementation.is_polars() else "pyarrow"
         values: Column = series

@@ -12,7 +12,7 @@ from sk_calib._tables._table import Table
 
 def concatenate(upper: Table, lower: Table) -> Table:
     """The result is in the upper's library and, where they hold the lower's values, its types."""
-    library, columns = upper.library, {}
+    library, columns = upper.backend, {}
     for name in upper.columns | lower.columns:
         first, second = (
             _in_library(table.columns[name], library, table.label(name))

@@ -35,7 +35,7 @@ def lists_table(candidates: Candidates, picks: Picks) -> Table:
     if clash := added.keys() & columns.keys():
         raise ValueError(f"An id column cannot be named {clash.pop()!r}: lists use it. Rename it.")
     given = {"user": names.user, "item": names.item}
-    return Table("lists", with_others(columns | added, others), table.library, given)
+    return Table("lists", with_others(columns | added, others), table.backend, given)
 
 
 def with_others(
@@ -71,4 +71,4 @@ def per_user_table(candidates: Candidates, users: np.ndarray, values: dict[str, 
             f"The user column cannot be named {name!r}: the result uses it. Rename it."
         )
     columns = {name: take(table.columns[name], first_rows), **values}
-    return Table("report", columns, table.library, {"user": name})
+    return Table("report", columns, table.backend, {"user": name})

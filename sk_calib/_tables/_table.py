@@ -40,7 +40,7 @@ _SHAPE_ATTRIBUTE = "sk_calib_matrix_shape"
 class Table:
     name: str  # in messages
     columns: dict[Hashable, Column]
-    library: Library
+    backend: Library
     given: dict[str, Any]  # the caller's `columns=`
     positions: np.ndarray | None = None  # in the caller's frame, if empty rows were left out
     matrix_shape: tuple[int, int] | None = None  # if it came as a sparse matrix
@@ -123,7 +123,7 @@ class Table:
         return replace(self, columns=columns, positions=None)
 
     def to_native(self, library: Library | None = None) -> Any:
-        frame = build_frame(self.columns, library or self.library)
+        frame = build_frame(self.columns, library or self.backend)
         if self.matrix_shape is not None and isinstance(frame, pd.DataFrame):
             frame.attrs[_SHAPE_ATTRIBUTE] = self.matrix_shape
         return frame
