@@ -35,14 +35,14 @@ def each_warning_once() -> Iterator[None]:
 
 
 def warn(message: str) -> None:
-    """Warn at the line of the first caller outside this package."""
+    """Warn at the line of the first caller outside this package and scikit-learn."""
     level, frame = 1, inspect.currentframe()
     if (given := _GIVEN.get()) is not None and frame and frame.f_back:
         source = frame.f_back.f_code, frame.f_back.f_lineno
         if source in given:
             return
         given.add(source)
-    while frame and frame.f_globals.get("__name__", "").startswith("sk_calib."):
+    while frame and frame.f_globals.get("__name__", "").startswith(("sk_calib.", "sklearn.")):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, InputWarning, stacklevel=level)
 

@@ -91,7 +91,7 @@ class Batch:
             warn(
                 f"{n_short:,} of {len(target_rows):,} users have fewer than "
                 f"k={len(self.settings.weights)} candidates, so there was nothing to choose from: "
-                "they get them all, in order. Pass more candidates."
+                "they get them all, reordered. Pass more candidates."
             )
         return results
 

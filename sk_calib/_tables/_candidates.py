@@ -39,8 +39,11 @@ class CandidateColumns(NamedTuple):
     def of(cls, table: Table) -> "CandidateColumns":
         user, item = table.require("user"), table.require("item")
         score, rank = table.find("score"), table.find("rank")
-        if score is None:
-            table.find("score", strict=True)
+        if score is None and table.given.get("score") is not None:
+            raise ValueError(
+                f"columns= gives {table.given['score']!r} as the score, but {table.name} has "
+                f"{table.listing()}. If it is a history, pass candidates instead."
+            )
         if score is None and rank is None:
             raise ValueError(
                 f"{table.name} has neither a score nor a rank column, so it looks like a history "

@@ -124,5 +124,6 @@ def refuse_candidates(table: Table) -> None:
         raise ValueError(
             f"{table.name} has a column {name!r} and no is_candidate, so these look like "
             "candidates, but interactions are needed here. If it holds the users' own ratings, "
-            f'say so with columns={{"rating": "{name}"}}; otherwise drop it.'
+            f'say so with columns={{"rating": "{name}"}}; otherwise drop it. To re-rank '
+            "candidates, pass them to transform of a re-ranker that has no recommender."
         )

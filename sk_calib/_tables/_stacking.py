@@ -57,7 +57,8 @@ def read_candidates(X: Any, columns: ColumnNames, name: str = "X") -> Table:
         raise TypeError(
             f"{name} must be a pandas, polars or Arrow table of candidates, got "
             f"{type(X).__name__}. A history or user ids alone hold no candidates: put a "
-            "recommender before the re-ranker, or set its recommender=."
+            "recommender before the re-ranker, or set its recommender=. For the last step of a "
+            "Pipeline alone, pass pipe[:-1].transform(X)."
         )
     return candidate_part(table)
 

@@ -83,7 +83,8 @@ class Table:
             self.find(role, strict=True)
             raise ValueError(
                 f"{reason}{self.name} has no {USUAL_NAMES[role][0]} column; it has "
-                f'{self.listing()}. Name it with columns={{"{role}": "its name"}}.'
+                f'{self.listing()}. Name it with columns={{"{role}": "its name"}}. '
+                "Each step of a Pipeline, and a UserHoldout, needs its own columns=."
             )
         return name
 

@@ -28,6 +28,10 @@ class TableTransformer(TransformerMixin, Storable, auto_wrap_output_keys=None): 
 
     _output: str | None = None
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        # scikit-learn asks each subclass anew.
+        super().__init_subclass__(**{**options, "auto_wrap_output_keys": None})
+
     def set_output(self, *, transform: str | None = None) -> Self:
         """Choose what `transform` returns: "pandas", "polars", or by "default" what it is given."""
         if transform is not None:

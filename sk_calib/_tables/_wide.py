@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sk_calib._checks import check_shares, few
+from sk_calib._checks import check_shares, few, warn
 from sk_calib._tables._roles import plain_name
 from sk_calib._tables._table import Table
 
@@ -24,7 +24,7 @@ def wide_columns(table: Table, id_column: Any, *, is_strict: bool) -> dict[Any, 
             raise ValueError(f"columns= lists {few(missing)}, but {table.name} has no such column.")
         return _checked(table, {name: _entries(table, name) for name in named})
 
-    columns, has_text = {}, False
+    columns, texts = {}, []
     for name in table.columns:
         if name == id_column or (plain_name(name) in _NEVER_GENRES and not is_strict):
             continue
@@ -33,13 +33,19 @@ def wide_columns(table: Table, id_column: Any, *, is_strict: bool) -> dict[Any, 
         except (TypeError, ValueError):
             if is_strict or _is_partly_flags(table, name):
                 raise
-            has_text = True
-    doubtful = [] if is_strict else _doubtful(columns, len(table), has_text)
+            texts.append(name)
+    doubtful = [] if is_strict else _doubtful(columns, len(table), bool(texts))
     if doubtful or not columns:
         doubt = f", and the numbers in {few(doubtful)} do not look like genres" if doubtful else ""
         raise ValueError(
             f"{table.name} has no genres column{doubt}; it has {table.listing()}. Name it with "
             'columns={"genres": "its name"}, or list the columns of flags or shares there.'
+        )
+    if labels := [name for name in texts if _could_be_labels(table, name)]:
+        warn(
+            f"The columns {few(columns)} of {table.name} are read as its genres, although "
+            f'{few(labels)} could hold them. Settle it with columns={{"genres": {labels[0]!r}}}, '
+            "or list the columns of flags or shares there."
         )
     return _checked(table, columns)
 
@@ -54,6 +60,12 @@ def _is_partly_flags(table: Table, name: Any) -> bool:
     """Whether a column is flags with a typing error, and so must not pass as a description."""
     cells = table.values(name).dropna().astype(str).str.strip()
     return bool(len(cells)) and cells.isin(["0", "1", "0.0", "1.0"]).mean() >= 0.5
+
+
+def _could_be_labels(table: Table, name: Any) -> bool:
+    """Items share their labels, unlike their titles."""
+    cells = table.values(name).dropna()
+    return cells.dtype.kind != "M" and 1 < cells.astype(str).nunique() <= len(cells) / 2
 
 
 def _checked(table: Table, columns: dict[Any, Entries]) -> dict[Any, Entries]:

@@ -9,10 +9,11 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from sk_calib._checks import check_choice, check_flag, check_number, each_warning_once, few
+from sk_calib._checks import check_choice, check_flag, check_number, each_warning_once, few, warn
 from sk_calib._parallel import progress
 from sk_calib._position_weights import PositionWeights
 from sk_calib._recommenders._base import BaseRecommender
+from sk_calib._recommenders._precomputed import PrecomputedRecommender
 from sk_calib._tables._libraries import collected, frame_rows
 from sk_calib._tables._roles import ColumnNames
 from sk_calib.measures._base import Measure
@@ -70,7 +71,10 @@ def tradeoff_curve(
         check_choice("metrics", name, _PER_USER)
     yardstick = Yardstick.checked(k, measure, position_weights, columns)
     columns, frame = yardstick.columns_for(final_reranker(estimator)), collected(X)
-    splits, parts = _splits(cv, frame, columns), []
+    if cv is None or isinstance(cv, Integral):
+        _warn_of_precomputed(estimator)
+        cv = UserHoldout(3 if cv is None else int(cv), random_state=0, columns=columns)
+    splits, parts = _splits(cv, frame), []
 
     n_trials = len(splits) * len(strengths)
     bar = progress(n_trials, "Trade-off", "setting", check_flag("verbose", verbose))
@@ -103,15 +107,27 @@ def _fitted_copy(estimator: Any, rows: Any) -> Any:
     return copy.fit(rows)
 
 
-def _splits(cv: Any, frame: Any, columns: ColumnNames) -> list[tuple[Any, Any]]:
-    if cv is None or isinstance(cv, Integral):
-        cv = UserHoldout(3 if cv is None else int(cv), random_state=0, columns=columns)
+def _splits(cv: Any, frame: Any) -> list[tuple[Any, Any]]:
     if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
         raise TypeError(f"cv must be a splitter, a number of splits or splits, got {few([cv])}.")
     splits = list(cv.split(frame) if hasattr(cv, "split") else cv)
     if not splits:
         raise ValueError("cv gave no splits.")
+    if not all(map(_is_pair_of_positions, splits)):
+        raise TypeError("cv must give pairs of row positions, as in cv=[(train, test)].")
     return splits
+
+
+def _is_pair_of_positions(split: Any) -> bool:
+    return isinstance(split, tuple | list) and [np.ndim(part) for part in split] == [1, 1]
+
+
+def _warn_of_precomputed(estimator: Any) -> None:
+    if any(isinstance(part, PrecomputedRecommender) for part in estimator.get_params().values()):
+        warn(
+            "The precomputed candidates were not made for the splits that tradeoff_curve draws, so "
+            "their accuracy is wrong. Pass the split that they were made from: cv=[(train, test)]."
+        )
 
 
 def _summary(name: str, by_user: pd.DataFrame) -> pd.DataFrame:

@@ -174,3 +174,19 @@ def test_a_warning_comes_once_for_the_whole_sweep(data):
         with pytest.warns(InputWarning, match="nothing to choose") as caught:
             tradeoff_curve(short, data.interactions, **SHORT)
         assert len(caught) == 1
+
+
+def test_precomputed_candidates_warn_of_a_split_that_is_not_theirs(data):
+    offers = PopularityRecommender().fit(data.interactions).predict(data.interactions)
+    pipe = make_pipeline(PrecomputedRecommender(offers), CalibratedReranker(data.items))
+    with pytest.warns(InputWarning, match=r"cv=\[\(train, test\)\]") as caught:
+        curve = tradeoff_curve(pipe, data.interactions, calibrations=[0.5], cv=1)
+    assert curve["ndcg"].tolist() == [0, 0]  # the held-out items had been filtered out
+    assert caught[0].filename == __file__
+
+
+def test_splits_must_be_pairs_of_positions(data):
+    train, test = next(CV.split(data.interactions))
+    for cv in (train, test), [(data.interactions.iloc[train], data.interactions.iloc[test])]:
+        with pytest.raises(TypeError, match="pairs of row positions"):
+            tradeoff_curve(pipeline(data), data.interactions, cv=cv)

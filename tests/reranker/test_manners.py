@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, cross_validate
@@ -129,3 +130,16 @@ def test_cross_validate_and_a_search_in_worker_processes():
     first, second = search.fit(data.interactions).cv_results_["mean_test_score"]
     assert second == pytest.approx(scores.mean())
     assert first != second
+
+
+def test_a_subclass_is_not_wrapped_by_scikit_learn():
+    class Named(CalibratedReranker):
+        def transform(self, X):
+            return super().transform(X)
+
+        def get_feature_names_out(self, names=None):
+            return np.array(list("abcdef"), dtype=object)
+
+    with config_context(transform_output="pandas"):
+        lists = Named(generated().items).fit(generated().interactions).transform(candidates())
+    assert_frame_equal(lists, fitted().transform(candidates()))

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 import scipy.sparse as sp
 
-from sk_calib import CalibratedReranker, metrics
+from sk_calib import CalibratedReranker, InputWarning, metrics
 from tests.tables.frames import (
     CANDIDATES,
     GENRES,
@@ -400,3 +400,19 @@ def test_12000_tags_take_memory_for_the_tags_that_are_set():
     assert cells(lists, "item_id") == (4 * users + 1).tolist()
     assert len(model.genres_) == n_tags
     assert peak < n_users * n_tags  # a byte a cell
+
+
+def test_flags_beside_a_column_that_could_be_the_genres():
+    items = pd.DataFrame(
+        {
+            "item_id": range(4),
+            "dept": ["Food", "Toys"] * 2,
+            "new": [1, 1, 0, 1],
+            "sale": [0, 1, 1, 0],
+        }
+    )
+    history = pd.DataFrame({"user_id": 1, "item_id": [0, 1]})
+    with pytest.warns(InputWarning, match="although 'dept' could hold them"):
+        assert list(CalibratedReranker(items).fit(history).genres_) == ["new", "sale"]
+    named = CalibratedReranker(items, columns={"genres": "dept"})
+    assert list(named.fit(history).genres_) == ["Food", "Toys"]
