@@ -122,8 +122,16 @@ except ImportError as error:
     assert "'als' extra" in message
 
 
+@pytest.fixture
+def as_at_a_terminal():
+    """A job in the background starts with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @posix_only
-def test_ctrl_c_stops_a_search_that_would_not_end():
+def test_ctrl_c_stops_a_search_that_would_not_end(as_at_a_terminal):
     fitted(solver=Exact(1)).transform(candidates(1))
     reranker = fitted(k=30, calibration=1, solver=Exact(10**15))
     threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
