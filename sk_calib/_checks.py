@@ -117,6 +117,14 @@ def check_shares(name: str, values: Any, *, ndim: int = 1) -> np.ndarray:
     return shares
 
 
+def scaled_target(shares: np.ndarray) -> np.ndarray:
+    """Scale one target's checked shares to sum to 1."""
+    total = shares.sum()
+    if not total:
+        raise ValueError("target is all 0. Give at least one genre a share.")
+    return shares / total
+
+
 def check_genre_count(n_genres: int) -> None:
     if n_genres > MAX_GENRES:
         raise ValueError(f"There are {n_genres:,} genres, past the limit of {MAX_GENRES:,}.")

@@ -15,6 +15,7 @@ from sk_calib._checks import (
     check_integer,
     check_shares,
     draw_seed,
+    scaled_target,
     warn,
 )
 from sk_calib._position_weights import PositionWeights
@@ -215,9 +216,7 @@ def _read_target(target: ArrayLike, n_genres: int) -> np.ndarray:
             f"target has {len(shares)} values, but genres has {n_genres} columns. "
             "genres must be candidates x genres."
         )
-    if not shares.any():
-        raise ValueError("target is all 0. Give at least one genre a share.")
-    return shares / shares.sum()
+    return scaled_target(shares)
 
 
 def _read_scores(scores: Any, n_candidates: int, scaling: str) -> tuple[np.ndarray, np.ndarray]:

@@ -24,10 +24,6 @@ class Pools(NamedTuple):
     scores: np.ndarray
     n_repeats: int
 
-    def positions(self) -> np.ndarray:
-        """Each row's place among its user's, from 0."""
-        return np.arange(len(self.rows)) - np.repeat(self.starts[:-1], np.diff(self.starts))
-
 
 class CandidateColumns(NamedTuple):
     user: Any

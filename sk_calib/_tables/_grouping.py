@@ -57,6 +57,11 @@ def _deal(codes: np.ndarray, next_places: np.ndarray, order: np.ndarray) -> None
         next_places[codes[row]] += 1
 
 
+def places_in_groups(starts: np.ndarray) -> np.ndarray:
+    """Each row's place in its group, from 0."""
+    return np.arange(starts[-1]) - np.repeat(starts[:-1], np.diff(starts))
+
+
 def best_first(starts: np.ndarray, scores: np.ndarray, ranks: np.ndarray | None) -> Any:
     """Order each group by falling score, then rank, then position. None if it is in order."""
     is_better = scores[1:] > scores[:-1]

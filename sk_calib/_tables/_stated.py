@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from sk_calib._checks import check_shares, few
+from sk_calib._checks import check_shares, few, scaled_target
 from sk_calib._tables._catalog import Catalog
 from sk_calib._tables._labels import clean_label, label_key
 from sk_calib._tables._mixes import read_mixes
@@ -55,10 +55,7 @@ def read_one_target(target: Any, catalog: Catalog) -> np.ndarray:
         shares = check_shares("target", target)
         if len(shares) != n_genres:
             raise ValueError(f"target has {len(shares)} values, but there are {n_genres} genres.")
-    total = shares.sum()
-    if not total:
-        raise ValueError("target is all 0. Give at least one genre a share.")
-    return shares / total
+    return scaled_target(shares)
 
 
 def _are_genres(labels: list[Any]) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from sk_calib._checks import check_flag, check_integer
 from sk_calib._tables._candidates import Candidates
 from sk_calib._tables._catalog import Catalog
+from sk_calib._tables._grouping import places_in_groups
 from sk_calib._tables._ids import IdIndex
 from sk_calib._tables._lists import per_user_table, read_lists
 from sk_calib._tables._roles import ColumnNames
@@ -30,7 +31,10 @@ class Shown(NamedTuple):
         source.warn_of_repeats(pools.n_repeats)
         sizes = np.diff(pools.starts)
         k = k or int(sizes.max(initial=1))
-        starts, items = starts_of(np.minimum(sizes, k)), pools.items[pools.positions() < k]
+        starts, items = (
+            starts_of(np.minimum(sizes, k)),
+            pools.items[places_in_groups(pools.starts) < k],
+        )
         return cls(source, k, pools.users, starts, items)
 
     @property
@@ -51,7 +55,7 @@ class Shown(NamedTuple):
 
     def positions(self) -> np.ndarray:
         """For each item, its place in its list, from 0."""
-        return np.arange(len(self.items)) - np.repeat(self.starts[:-1], self.sizes)
+        return places_in_groups(self.starts)
 
     def item_rows(self, catalog: Catalog, *, warns: bool = True) -> np.ndarray:
         source = self.source
