@@ -15,7 +15,7 @@ from sk_calib._utils._old_names import register_old_modules
 
 register_old_modules()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ALSRecommender",
