@@ -21,6 +21,7 @@ USUAL_NAMES = {
     "timestamp": ("timestamp", "datetime", "date", "time"),
     "genres": ("genres", "genre", "category", "categories", "tags", "tag", "class"),
     "share": ("share", "weight", "relevance", "proportion", "count"),
+    "list": (),  # tells one user's lists apart; only the metrics read it
 }
 
 

@@ -70,6 +70,8 @@ class Table:
                 )
         claimed = [self.given.get(rival) for rival in _RIVALS.get(role, ())]
         usual = [name for name in self.columns if is_usual_name(name, role) and name not in claimed]
+        # Beside a user_id, a query_id may name the lists.
+        usual = [name for name in usual if name != self.given.get("list")] or usual
         found = self._only(role, [name for name in usual if not (unless and unless(name))])
         if found is not None and role in self.given and self._seems_mistyped(self.given[role]):
             return self.find(role, strict=True)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sk_calib._frames._grouping import Groups, best_first, read_groups, repeated_rows
-from sk_calib._frames._ids import IdIndex, Ids
+from sk_calib._frames._grouping import Groups, best_first, group_rows, read_groups, repeated_rows
+from sk_calib._frames._ids import IdIndex, Ids, read_ids
 from sk_calib._frames._table import Table
 from sk_calib._frames._values import refuse_values
 from sk_calib._rows._padding import without_marks
@@ -62,6 +62,8 @@ class Candidates:
     scores: np.ndarray  # minus the ranks, if the table has no scores
     ranks: np.ndarray | None  # to break ties
     checks_ranks: bool = True
+    list_column: Any = None  # these two are set by `by_list`
+    list_ids: np.ndarray | None = None
 
     @classmethod
     def of(cls, table: Table, names: CandidateColumns | None = None) -> "Candidates":
@@ -86,6 +88,19 @@ class Candidates:
     def of_user(self, code: int) -> "Candidates":
         own = self.table.rows(self.groups.rows(code, code + 1))
         return replace(Candidates.of(own, self.names), checks_ranks=self.checks_ranks)
+
+    def by_list(self, name: Any) -> "Candidates":
+        """With a group and a code for each of a user's lists, so that `user_ids` may repeat."""
+        users, lists = self.table.ids(self.names.user), self.table.ids(name)
+        pairs = pair_ids(users, lists)
+        user_codes, list_codes = np.divmod(pairs.distinct, len(lists.distinct))
+        return replace(
+            self,
+            groups=group_rows(pairs),
+            user_ids=users.distinct[user_codes],
+            list_column=name,
+            list_ids=lists.distinct[list_codes],
+        )
 
     def from_step(self) -> "Candidates":
         """As a Pipeline hands them on: a step may have rescored them, and left the old ranks."""
@@ -138,3 +153,8 @@ class Candidates:
                 f"{count:,} rows of {self.table.name} repeat a user and item. "
                 "Each pair counts once, at its better place."
             )
+
+
+def pair_ids(users: Ids, lists: Ids) -> Ids:
+    """One id for each user and list: the user's code times the number of lists, plus the list's."""
+    return read_ids(users.codes.astype(np.int64) * len(lists.distinct) + lists.codes, "")

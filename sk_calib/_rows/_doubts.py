@@ -1,4 +1,4 @@
-"""Warnings about interactions that can be read, but probably do not mean what they are read as."""
+"""Warnings about rows that can be read, but probably do not mean what they are read as."""
 
 from collections.abc import Hashable
 
@@ -7,10 +7,14 @@ import numpy as np
 from sk_calib._frames._roles import plain_name
 from sk_calib._frames._table import Table
 from sk_calib._frames._values import read_numbers
+from sk_calib._rows._candidates import Candidates, SortedCandidates
 from sk_calib._utils._checks import few, warn
 
 # A log of impressions says in such a column whether the user took what was shown.
-_OUTCOMES = {"label", "labels", "click", "clicks", "clicked", "interacted", "relevant", "positive"}
+_OUTCOMES = {
+    *("label", "labels", "relevant", "relevance", "positive", "target", "y", "ytrue", "interacted"),
+    *("click", "clicks", "clicked", "liked", "purchased", "bought", "watched", "viewed", "played"),
+}
 _YEAR = 365 * 86400
 _FEWEST_PAIRS = 1000  # of listed and held-out ids; among fewer, it may be chance that none matches
 _FEWEST_USERS = 100  # likewise, that none has a hit
@@ -21,7 +25,7 @@ def outcome_columns(table: Table, *, by_rating: bool = False) -> list[Hashable]:
 
     `by_rating` says that rows weigh their rating, so that a 0 there does no harm.
     """
-    roles = ("user", "item", "timestamp", "rating") if by_rating else ("user", "item", "timestamp")
+    roles = ["user", "item", "list", "timestamp"] + ["rating"] * by_rating
     taken = {plain_name(table.given[role]) for role in roles if role in table.given}
     return [
         name
@@ -36,9 +40,15 @@ def count_misses(table: Table, name: Hashable) -> int:
     values = table.values(name)
     try:
         read_numbers(values.iloc[:100], "")  # so that a long column of words is given up early
-        return int(np.count_nonzero(read_numbers(values, "") <= 0))
+        numbers = read_numbers(values, "")
     except (TypeError, ValueError):
         return 0
+    plain, misses = plain_name(name), numbers[numbers <= 0]
+    if plain in ("y", "target") and not np.isin(numbers[~np.isnan(numbers)], (-1, 0, 1)).all():
+        return 0  # no flags: a coordinate, or an id
+    if plain == "relevance" and (misses != misses.round()).any():
+        return 0  # a model's scores, for which 0 is no boundary
+    return len(misses)
 
 
 def warn_of_misses(label: str, n_misses: int, n_rows: int) -> None:
@@ -84,6 +94,51 @@ def warn_of_late_times(
             f"{label} jumps from {dates[0]} to {dates[1]}, with few rows from then on. half_life "
             "counts back from the latest row, so all the others weigh next to nothing. Correct or "
             "drop the late rows."
+        )
+
+
+def warn_of_restarts(lists: Candidates) -> bool:
+    """Return whether ranks run as 1, 2, 1, 2 do. Ties, even in shuffled rows, seldom run so."""
+    ranks = -lists.scores[lists.groups.rows(0, len(lists.user_ids))]
+    starts, sizes = lists.groups.starts[:-1], np.diff(lists.groups.starts)
+    is_top = ranks == np.minimum.reduceat(ranks, starts).repeat(sizes)
+    has_two_tops = (np.add.reduceat(is_top, starts) > 1).repeat(sizes)
+    rises, is_later = np.append(False, ranks[1:] > ranks[:-1]), np.ones(len(ranks), bool)
+    rises[starts] = is_later[starts] = False
+    breaks = has_two_tops & is_later & ~rises
+    restarts = breaks & is_top & ~np.roll(is_top, 1) & np.roll(rises, -1)
+    if is_telling := bool(2 * restarts.sum() > breaks.sum()):
+        warn(
+            f"{lists.table.label(lists.names.rank)} starts again within "
+            f"{np.logical_or.reduceat(restarts, starts).sum():,} of {len(starts):,} lists, so each "
+            "looks like several, which are judged as one. Name the column that tells them apart: "
+            'columns={"list": "request_id"}.'
+        )
+    return is_telling
+
+
+def warn_of_late_starts(lists: Candidates, rows: SortedCandidates, k: int) -> None:
+    """A table of the hits alone would pass for lists that have them at the top."""
+    firsts = -rows.scores[rows.starts[:-1]]
+    is_late = (firsts > k) & (firsts % 1 == 0)  # a fraction is a distance
+    # Where a full list starts late too, these are later pages, or the ranks run through the table.
+    if is_late.any() and np.diff(rows.starts)[is_late].max() < k:
+        warn(
+            f"{lists.table.label(lists.names.rank)} starts past k={k}, as at "
+            f"{firsts[is_late][0]:.0f}, in {is_late.sum():,} of {len(firsts):,} lists, which have "
+            "fewer than k rows. Ranks give only the order, so each first row counts as rank 1. "
+            "Pass whole lists; or number the ranks from 1, if that is meant."
+        )
+
+
+def warn_of_unlisted(found: np.ndarray, n_held: int, kind: str) -> None:
+    """`found` has, for each list, its position among the `n_held` that have held-out rows."""
+    n_unlisted = n_held - np.count_nonzero(np.bincount(found))
+    if 2 * n_unlisted > n_held:
+        warn(
+            f"{n_unlisted:,} of the {n_held:,} {kind} in held_out have no list, and the mean "
+            "leaves them out, so a system that skips them looks better. If that is meant, pass "
+            "only the others' held-out rows, or per_user=True."
         )
 
 

@@ -75,11 +75,15 @@ def read_lists(lists: Any, columns: ColumnNames, name: str = "lists") -> Candida
 
 
 def per_user_table(candidates: Candidates, users: np.ndarray, values: dict[str, Any]) -> Table:
-    """A row for each of some users, who are given by their codes."""
+    """A row for each of some users, or of their lists, which are given by their codes."""
     table, name, groups = candidates.table, candidates.names.user, candidates.groups
-    if name in values:
-        raise ValueError(
-            f"The user column cannot be named {name!r}: the result uses it. Rename it."
-        )
-    columns = {name: take(table.columns[name], groups.rows_at(groups.starts[users])), **values}
-    return Table("report", columns, table.backend, {"user": name})
+    rows = groups.rows_at(groups.starts[users])
+    columns: dict[Any, Any] = {}
+    for role, column in ("user", name), ("list", candidates.list_column):
+        if column in values:
+            raise ValueError(
+                f"The {role} column cannot be named {column!r}: the result uses it. Rename it."
+            )
+        if column is not None:
+            columns[column] = take(table.columns[column], rows)
+    return Table("report", columns | values, table.backend, {"user": name})

@@ -1,14 +1,17 @@
 """How many held-out items the lists find."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sk_calib._frames._ids import IdIndex
 from sk_calib._frames._roles import ColumnNames
-from sk_calib._rows._doubts import warn_of_near_matches, warn_of_short_matrix
-from sk_calib._rows._interactions import read_history
+from sk_calib._rows._candidates import pair_ids
+from sk_calib._rows._doubts import warn_of_near_matches, warn_of_short_matrix, warn_of_unlisted
+from sk_calib._rows._interactions import Interactions, read_history
+from sk_calib._utils._checks import check_flag
 from sk_calib.metrics._hits import Hits
 from sk_calib.metrics._registry import float_or_table
 from sk_calib.metrics._top_items import TopItems
@@ -35,14 +38,15 @@ def ndcg(
     k : int, optional
         Judge the first `k` items of each list. By default, the length of the longest list.
     per_user : bool, default=False
-        Return a table with a row for each user, in place of their mean.
+        Return a table with a row for each list, in place of their mean.
     columns : dict, optional
-        Column names by role.
+        Column names by role. ``{"list": "request_id"}`` tells one user's lists apart. Held-out rows
+        are matched by that column too, if they have it.
 
     Returns
     -------
     float or table
-        Over the users who have both a list and held-out rows.
+        Over the lists that have held-out rows.
 
     Examples
     --------
@@ -104,6 +108,26 @@ def _accuracy(
     top, truth = TopItems.read(lists, k, columns), read_history(held_out, columns, "held_out")
     warn_of_short_matrix(truth.table, top.user_ids)
     users = IdIndex(truth.users.distinct, "held_out").find(top.user_ids, top.user_label)
-    warn_of_near_matches(truth.user_label, truth.users.distinct, top.user_ids, users)
-    top = top.where(users >= 0, "held-out rows")
-    return top.result(metric.__name__, metric(Hits.of(top, truth, users[users >= 0])), per_user)
+    is_misspelt = warn_of_near_matches(truth.user_label, truth.users.distinct, top.user_ids, users)
+    kind, need = "users", "held-out rows"
+    if top.source.list_ids is not None and (name := truth.table.find("list")) is not None:
+        truth, users = _by_list(truth, name, users, top.source.list_ids[top.users])
+        kind, need = f"pairs of user and {name!r}", f"held-out rows with its user and {name!r}"
+    top, users = top.where(users >= 0, need), users[users >= 0]
+    if not (check_flag("per_user", per_user) or is_misspelt):
+        warn_of_unlisted(users, len(truth.users.distinct), kind)
+    values = metric(Hits.of(top, truth, users))
+    top.warn_of_ties(values, lambda other: metric(Hits.of(other, truth, users, warns=False)))
+    return top.result(metric.__name__, values, per_user)
+
+
+def _by_list(
+    truth: Interactions, name: Any, users: np.ndarray, list_ids: np.ndarray
+) -> tuple[Interactions, np.ndarray]:
+    """Held-out rows in which each user and list stands as a user, and each list's code there."""
+    held, label = truth.table.ids(name), truth.table.label(name)
+    found = IdIndex(held.distinct, "held_out").find(list_ids, f"Column {name!r} of lists")
+    warn_of_near_matches(label, held.distinct, list_ids, found)
+    pairs = pair_ids(truth.users, held)
+    wanted = np.where((users < 0) | (found < 0), -1, users * len(held.distinct) + found)
+    return replace(truth, users=pairs), IdIndex(pairs.distinct, "held_out").find(wanted, label)

@@ -38,17 +38,19 @@ def miscalibration(
     targets : table, mapping or matrix
         Users x genres, such as a re-ranker's ``targets_``; or a table of interactions to count
         them from.
-    item_genres, measure, position_weights, columns
+    item_genres, measure, position_weights
         As in :class:`sk_calib.CalibratedReranker`.
     k : int, optional
         Judge the first `k` items of each list. By default, all.
     per_user : bool, default=False
-        Return a table with a row for each user, in place of their mean.
+        Return a table with a row for each list, in place of their mean.
+    columns : dict, optional
+        Column names by role. ``{"list": "request_id"}`` tells one user's lists apart.
 
     Returns
     -------
     float or table
-        1 minus the overlap, or nats for "kl"; over the users who have both a list and a target.
+        1 minus the overlap, or nats for "kl"; over the lists whose user has a target.
 
     Examples
     --------
@@ -60,7 +62,7 @@ def miscalibration(
     """
     settings = MetricSettings(k, resolve_measure(measure), position_weights, columns)
     genres = _matched(lists, targets, item_genres, settings)
-    return genres.top.result("miscalibration", genres.miscalibration(), per_user)
+    return genres.top.result("miscalibration", genres.checked(ListGenres.miscalibration), per_user)
 
 
 @float_or_table
@@ -78,7 +80,7 @@ def overlap(
     """How well each list matches its target, from 0 to 1. See :func:`miscalibration`."""
     settings = MetricSettings(k, resolve_measure(measure), position_weights, columns)
     genres = _matched(lists, targets, item_genres, settings)
-    return genres.top.result("overlap", genres.overlap(), per_user)
+    return genres.top.result("overlap", genres.checked(ListGenres.overlap), per_user)
 
 
 @float_or_table
@@ -97,7 +99,8 @@ def kl_divergence(
     See :func:`miscalibration` for the other parameters.
     """
     genres = _matched(lists, targets, item_genres, MetricSettings(k, columns=columns))
-    return genres.top.result("kl_divergence", genres.kl_divergence(alpha), per_user)
+    values = genres.checked(lambda listed: listed.kl_divergence(alpha))
+    return genres.top.result("kl_divergence", values, per_user)
 
 
 @float_or_table
@@ -115,7 +118,7 @@ def mean_absolute_calibration_error(
     See :func:`miscalibration` for parameters.
     """
     genres = _matched(lists, targets, item_genres, MetricSettings(k, columns=columns))
-    values = genres.mean_absolute_calibration_error()
+    values = genres.checked(ListGenres.mean_absolute_calibration_error)
     return genres.top.result("mean_absolute_calibration_error", values, per_user)
 
 
@@ -130,14 +133,14 @@ def genre_coverage(
 ) -> Any:
     """The share of all genres that a list touches. See :func:`miscalibration` for parameters."""
     genres = _list_genres(lists, item_genres, k, columns)
-    return genres.top.result("genre_coverage", genres.genre_coverage(), per_user)
+    return genres.top.result("genre_coverage", genres.checked(ListGenres.genre_coverage), per_user)
 
 
 def catalog_coverage(
     lists: Any, item_genres: Any, *, k: int | None = None, columns: ColumnNames = None
 ) -> float:
     """The share of the items in `item_genres` that are in anyone's list."""
-    return _list_genres(lists, item_genres, k, columns).catalog_coverage()
+    return _list_genres(lists, item_genres, k, columns).checked(ListGenres.catalog_coverage)
 
 
 def _list_genres(lists: Any, item_genres: Any, k: int | None, columns: ColumnNames) -> ListGenres:

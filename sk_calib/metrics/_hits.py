@@ -1,4 +1,4 @@
-"""Accuracy for each user. Every held-out item is relevant, whatever its rating."""
+"""Accuracy for each list. Every held-out item is relevant, whatever its rating."""
 
 from typing import NamedTuple
 
@@ -14,13 +14,15 @@ class Hits(NamedTuple):
     """The listed items that were held out."""
 
     k: int
-    n_relevant: np.ndarray  # by user
+    n_relevant: np.ndarray  # by list
     owners: np.ndarray  # by hit
     positions: np.ndarray
 
     @classmethod
-    def of(cls, top: TopItems, held_out: Interactions, users: np.ndarray) -> "Hits":
-        """`users` are the codes in `held_out` of the users in `top`."""
+    def of(
+        cls, top: TopItems, held_out: Interactions, users: np.ndarray, *, warns: bool = True
+    ) -> "Hits":
+        """`users` has, for each list in `top`, the code of its user in `held_out`."""
         source, n_items = top.source, len(held_out.items.distinct)
         truth = np.unique(held_out.users.codes.astype(np.int64) * n_items + held_out.items.codes)
         index = IdIndex(held_out.items.distinct, held_out.table.name)
@@ -28,7 +30,8 @@ class Hits(NamedTuple):
         items, owners = found[top.items], top.owners()
         is_hit = (items >= 0) & np.isin(users[owners].astype(np.int64) * n_items + items, truth)
         label, n_hits = held_out.table.label(held_out.item_column), int(is_hit.sum())
-        warn_of_unmatched(label, index.ids, source.items.distinct, found, len(users), n_hits)
+        if warns:
+            warn_of_unmatched(label, index.ids, source.items.distinct, found, len(users), n_hits)
         n_relevant = np.bincount(truth // n_items)[users]
         return cls(top.k, n_relevant, owners[is_hit], top.positions()[is_hit])
 

@@ -1,6 +1,7 @@
-"""Calibration and coverage for each user."""
+"""Calibration and coverage for each list."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,7 +21,18 @@ class ListGenres(NamedTuple):
     catalog: Catalog
     item_rows: np.ndarray
     settings: MetricSettings
-    targets: sp.csr_array = None  # a row for each user; coverage needs none
+    targets: sp.csr_array = None  # a row for each list; coverage needs none
+
+    def checked(self, metric: Callable[["ListGenres"], Any]) -> Any:
+        """The values of a metric, with a warning if the order of tied rows decides them."""
+
+        def of(top: TopItems) -> Any:
+            rows = top.item_rows(self.catalog, warns=False)
+            return metric(self._replace(top=top, item_rows=rows))
+
+        values = metric(self)
+        self.top.warn_of_ties(values, of)
+        return values
 
     def overlap(self) -> np.ndarray:
         measure, position_weights = self.settings.measure, self.settings.position_weights
