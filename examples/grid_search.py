@@ -1,10 +1,13 @@
 """
-Tune strength and attention
-===========================
+Tune the strength and the target
+================================
 
-Search how strongly to calibrate and how fast attention falls down the list. Then keep the best
-calibrated setting among those within 2% of the best nDCG. ALS trains once for each split, however
-many settings there are.
+Search how strongly to calibrate, and how far to steady each user's target with everyone's mix.
+Then keep the best calibrated setting among those within 2% of the best nDCG. ALS trains once for
+each split, however many settings there are.
+
+Position weights are not searched. They describe the screen, so the re-ranker and the scorer are
+both given the true ones.
 """
 
 import matplotlib.pyplot as plt
@@ -16,23 +19,24 @@ from sk_calib.attention import Geometric
 from sk_calib.datasets import load_movielens_sample
 from sk_calib.model_selection import RerankerSearchCV, best_calibrated_within, list_scorer
 
+SCREEN = Geometric(0.85)  # say that each position gets 85% of the views of the one above
 GRID = {
     "rerank__calibration": [0.2, 0.4, 0.6, 0.8, 0.95],
-    "rerank__position_weights__ratio": [0.6, 0.85, 1.0],
+    "rerank__prior_strength": [0, 10, 100],
 }
 
 
 def main() -> None:
     data = load_movielens_sample(min_rating=4)
-    reranker = CalibratedReranker(data.items, position_weights=Geometric())
+    reranker = CalibratedReranker(data.items, position_weights=SCREEN)
     pipe = Pipeline([("als", ALSRecommender(random_state=0)), ("rerank", reranker)])
 
     # GridSearchCV(..., cv=UserHoldout(2, random_state=0)) gives the same results, more slowly.
     search = RerankerSearchCV(
         pipe,
         GRID,
-        # Every setting is judged alike: by Hellinger overlap under log weights.
-        scoring=list_scorer(["ndcg", "overlap"]),
+        # The prior moves the target away from the history, so judge by the held-out likes.
+        scoring=list_scorer(["ndcg", "overlap"], position_weights=SCREEN, targets="held_out"),
         refit=best_calibrated_within(0.02),
         cv=2,
     ).fit(data.interactions)
@@ -51,12 +55,12 @@ def main() -> None:
 
 def plot(results: pd.DataFrame) -> None:
     _, ax = plt.subplots(layout="constrained")
-    for ratio, rows in results.groupby("ratio"):
-        ax.plot("overlap", "ndcg", "o-", data=rows, label=f"Geometric({ratio})")
+    for prior, rows in results.groupby("prior_strength"):
+        ax.plot("overlap", "ndcg", "o-", data=rows, label=f"prior_strength={prior}")
     ax.axhline(0.98 * results["ndcg"].max(), color="grey", ls=":", label="98% of the best nDCG")
     chosen = results[results["chosen"] == "*"]
     ax.scatter("overlap", "ndcg", data=chosen, s=250, fc="none", ec="black", label="chosen")
-    ax.set(xlabel="Overlap with the user's genres", ylabel="nDCG@10")
+    ax.set(xlabel="Overlap with the genres of held-out likes", ylabel="nDCG@10")
     ax.set_title("Along each line, calibration rises from 0.2 to 0.95")
     ax.legend()
 

@@ -12,6 +12,7 @@ GALLERY = (
     "quickstart",
     "evaluate",
     "grid_search",
+    "two_stage",
     "without_genres",
     "popularity",
     "custom_recommender",

@@ -13,6 +13,7 @@ from examples import (
     grid_search,
     popularity,
     quickstart,
+    two_stage,
     without_genres,
 )
 from sk_calib.datasets import make_interactions
@@ -87,13 +88,25 @@ def test_evaluate_tells_the_sample_from_releases_and_paths(
 def test_grid_search(capsys):
     grid_search.main()
     out = capsys.readouterr().out
-    rows = re.findall(r"\.\d\d +(0\.\d+) +(0\.\d+) *(\*?)$", out, re.MULTILINE)
+    rows = re.findall(r"\.\d\d +\d+ +(0\.\d+) +(0\.\d+) *(\*?)$", out, re.MULTILINE)
     table = pd.DataFrame(rows, columns=["ndcg", "overlap", "mark"])
     table = table.astype({"ndcg": float, "overlap": float})
     affordable = table[table["ndcg"] >= 0.98 * table["ndcg"].max()]
     assert len(table) == 15
     assert table.index[table["mark"] == "*"].tolist() == [affordable["overlap"].idxmax()]
     assert numbers(r"^ +(\d+) +\d+ +\S", out).tolist() == [*range(1, 11)]
+
+
+def test_two_stage(capsys):
+    two_stage.main()
+    out = capsys.readouterr().out
+    rows = numbers(r"^(?:ALS|\+ \S+)" + r" +(-?0\.\d+)" * 4 + "$", out)
+    ndcg, gain, gain_se, miscalibration = rows.T
+    assert len(rows) == 3
+    assert gain == pytest.approx(ndcg - ndcg[0], abs=2e-4)
+    assert (gain >= -2 * gain_se).all()
+    assert 0.08 < ndcg.min() <= ndcg.max() < 0.13  # a rescorer that read the answers gets more
+    assert miscalibration[2] < miscalibration[:2].min()
 
 
 def test_custom_recommender(capsys):
