@@ -13,9 +13,10 @@ from sk_calib._frames._libraries import as_pandas, build_frame, library_of, take
 from sk_calib._frames._roles import ColumnNames
 from sk_calib._frames._typing import Frame
 from sk_calib._genres._catalog import read_catalog
+from sk_calib._genres._joined import checked_weights
 from sk_calib._genres._labels import label_key
 from sk_calib._rows._interactions import read_history
-from sk_calib._utils._checks import check_number, check_shares, few
+from sk_calib._utils._checks import check_shares, few
 
 __all__ = ["join_attributes", "popularity_tiers", "read_genres"]
 
@@ -107,7 +108,8 @@ def join_attributes(
     tables : mapping
         From an attribute's name to its table, in any form that ``item_genres`` takes.
     weights : mapping, optional
-        From an attribute's name to its weight, in any unit. Equal by default.
+        From an attribute's name to its weight, in any unit. Equal by default. To search them,
+        use the re-ranker's ``attribute_weights``.
     columns : dict, optional
         Column names by role.
 
@@ -158,11 +160,7 @@ def _checked_weights(tables: Any, weights: Any) -> dict[str, float]:
             f"{few(tables, 10)}."
         )
     weights = dict.fromkeys(tables, 1.0) if weights is None else weights
-    if not isinstance(weights, Mapping) or weights.keys() != tables.keys():
-        raise ValueError(f"weights must be a dict for {list(tables)}, got {few([weights])}.")
-    checked = {name: check_number(f"weights[{name!r}]", weights[name], 0) for name in tables}
-    total = check_number("The sum of weights", sum(checked.values()), 0, exclusive=True)
-    return {name: weight / total for name, weight in checked.items()}
+    return checked_weights("weights", weights, tables)
 
 
 @overload

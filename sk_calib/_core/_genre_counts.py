@@ -12,8 +12,7 @@ from sk_calib._frames._ids import IdIndex
 from sk_calib._frames._times import span_in_seconds
 from sk_calib._genres._catalog import Catalog
 from sk_calib._rows._doubts import warn_of_late_times
-from sk_calib._rows._interactions import Interactions
-from sk_calib._utils._checks import check_choice
+from sk_calib._rows._interactions import Interactions, check_target_weights, row_weights
 from sk_calib._utils._storage import record
 
 _NEVER = -1e300  # the latest time of a user who has no rows; finite, so that it can be subtracted
@@ -46,7 +45,7 @@ class GenreCounts:
         half_life: Any = None,
         origin: str = "the fitted history",
     ) -> "GenreCounts":
-        weighting = check_choice("target_weights", target_weights, ("count", "rating"))
+        weighting = check_target_weights(target_weights)
         seconds = None if half_life is None else span_in_seconds("half_life", half_life)
         users = IdIndex(np.empty(0, np.int64), origin)
         none = sp.csr_array((0, len(catalog.labels)))
@@ -69,8 +68,7 @@ class GenreCounts:
         grown = replace(grown, counts=grown.counts + summed(weights))
         if grown.masses is None:
             return grown
-        if self.weighting == "rating":
-            weights = history.ratings("target_weights='rating'")[rows]
+        weights = row_weights(table, self.weighting)[rows]
         if self.half_life is None:
             return replace(grown, masses=grown.masses + summed(weights))
 

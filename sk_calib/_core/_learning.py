@@ -22,8 +22,8 @@ def with_rows(
     model: FittedModel, X: Any, targets: Any, columns: ColumnNames, *, learns_prior: bool = False
 ) -> FittedModel:
     """X and `targets` may each be None."""
-    by_rating = model.genre_counts.weighting == "rating"
-    if X is not None and len((history := read_history(X, columns, by_rating=by_rating)).table):
+    weighting = model.genre_counts.weighting
+    if X is not None and len((history := read_history(X, columns, target_weights=weighting)).table):
         warn_of_short_matrix(history.table, model.genre_counts.users.ids)
         counts = model.genre_counts.with_history(history, model.catalog)
         model = replace(model, genre_counts=counts, user_column=history.user_column)

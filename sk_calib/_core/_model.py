@@ -33,7 +33,7 @@ class FittedModel:
     @cached_property
     def plain_targets(self) -> UserTargets:
         """From unweighted histories: lists of any settings are scored against these."""
-        return UserTargets.of(self.genre_counts.plain(), self.catalog)
+        return UserTargets.of(self.genre_counts.plain(), self.catalog.with_weights(None))
 
     def take_over_from(self, old: "FittedModel") -> None:
         """Prepare what `old` was serving from, so that no request has to wait for it."""

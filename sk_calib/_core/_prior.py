@@ -14,7 +14,7 @@ import numpy as np
 from sk_calib._core._genre_counts import GenreCounts
 from sk_calib._frames._grouping import group_rows
 from sk_calib._genres._catalog import Catalog
-from sk_calib._rows._interactions import Interactions
+from sk_calib._rows._interactions import Interactions, row_weights
 from sk_calib._utils._arrays import ratio
 from sk_calib._utils._jit import inlined, kernel, kernel_array
 
@@ -41,7 +41,7 @@ def learn_prior_strength(history: Interactions, catalog: Catalog, counts: GenreC
 def log_likelihoods(history: Interactions, catalog: Catalog, counts: GenreCounts) -> np.ndarray:
     """The mean of ``share * log(p)`` under each prior, but for a constant.
 
-    A row counts as much as it does in a target: by its rating and its age, if those are used.
+    A row counts as much as it does in a target: by its weight and its age, if those are used.
     """
     table, groups = history.table, group_rows(history.users)
     rows = groups.rows(0, len(history.users.distinct))
@@ -64,6 +64,7 @@ def log_likelihoods(history: Interactions, catalog: Catalog, counts: GenreCounts
         _floats(rarity),
         _integers(attributes),
         _floats(1 / catalog.attribute_weights),
+        _floats(catalog.emphasis),
         np.zeros(len(attributes)),
         np.zeros(len(catalog.attribute_weights)),
         histograms,
@@ -72,9 +73,7 @@ def log_likelihoods(history: Interactions, catalog: Catalog, counts: GenreCounts
 
 
 def _row_weights(history: Interactions, counts: GenreCounts) -> np.ndarray:
-    weights = np.ones(len(history.table))
-    if counts.weighting == "rating":
-        weights = history.ratings("target_weights='rating'")
+    weights = row_weights(history.table, counts.weighting)
     if counts.half_life is not None:
         weights = weights * counts.decay(history.times("half_life").seconds() - counts.now)
     return weights
@@ -105,6 +104,7 @@ def _gather(
     rarity: np.ndarray,
     attributes: np.ndarray,
     per_attribute: np.ndarray,
+    emphasis: np.ndarray,
     mass_of: np.ndarray,
     evidence_of: np.ndarray,
     histograms: np.ndarray,
@@ -123,9 +123,10 @@ def _gather(
             is_joined, total = len(evidence_of) > 1, 0.0
             for entry in range(item_starts[item], item_starts[item + 1]):
                 genre, mass = item_genres[entry], weight * shares[entry]
-                _add(of_masses, (mass_of[genre] - mass) * rarity[genre], mass)
+                counted = mass * emphasis[genre]
+                _add(of_masses, (mass_of[genre] - mass) * rarity[genre], counted)
                 if is_joined:
-                    _add(of_evidence, evidence_of[attributes[genre]] - weight, mass)
+                    _add(of_evidence, evidence_of[attributes[genre]] - weight, counted)
                 total += mass
             if not is_joined:  # then all of a row's genres have the same evidence
                 _add(of_evidence, evidence_of[0] - weight, total)

@@ -53,12 +53,12 @@ def _with_recent(model: FittedModel, row: int, history: Any) -> Targets | None:
             counts.decay_of(row),
             masses,
         )
-    genres = np.empty(len(masses), np.uint32)
+    genres, masses = np.empty(len(masses), np.uint32), masses * catalog.emphasis
     count = _to_target(
         masses,
         genres,
         catalog.attributes,
-        catalog.attribute_weights,
+        catalog.weights_in_use,
         targets.population,
         float(model.prior_strength),
         np.zeros((2, len(catalog.attribute_weights))),

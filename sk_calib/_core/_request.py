@@ -40,10 +40,12 @@ def read_request(
         raise ValueError(f"There are {len(items)} item_ids but {len(scores)} scores.")
     if target is None:
         wanted = request_target(model, user_id, history, settings.handle_unknown)
-    elif history is None:
-        wanted = Targets.from_dense(read_one_target(target, model.catalog))
-    else:
+    elif history is not None:
         raise ValueError("Pass target= or history=, not both: a stated target ignores any history.")
+    elif (stated := read_one_target(target, model.catalog)).any():
+        wanted = Targets.from_dense(stated)
+    else:
+        wanted = request_target(model, user_id, (), settings.handle_unknown)
 
     items, scores, rows = offered_items(model.catalog.items, items, scores)
     relevance = scale_scores(settings.scaling, np.array([0, len(items)]), scores)

@@ -30,7 +30,7 @@ class SolvedPage(NamedTuple):
             items = np.append(items, earlier.shown_items)
             weights = np.append(weights, np.tile(earlier.shown_weights, len(lists)))
         weights = ratio(weights, np.bincount(owners, weights)[owners])
-        parts = catalog.shares[items.astype(np.int64)].multiply(weights[:, None]).tocsr()
+        parts = catalog.shares_in_use[items.astype(np.int64)].multiply(weights[:, None]).tocsr()
         cells = np.ones(len(owners)), (owners, np.arange(len(owners)))
         return users, parts[:n_listed], sp.csr_array(cells, (len(lists), len(owners))) @ parts
 

@@ -39,7 +39,7 @@ class UserTargets:
         )
         pooled = genre_counts.population()[0] if population is None else population
         pooled_totals = np.bincount(attributes, pooled, n_attributes)
-        weights = np.where(pooled_totals > 0, catalog.attribute_weights, 0)
+        weights = np.where(pooled_totals > 0, catalog.weights_in_use, 0)
         weights = ratio(weights, weights.sum())
 
         masses, stated = genre_counts.weighted().tocoo(), genre_counts.stated.tocoo()
@@ -52,7 +52,7 @@ class UserTargets:
             decay = genre_counts.decay(genre_counts.latest - genre_counts.now)[:, None]
             evidence = decay * totals / catalog.attribute_weights  # in interactions
             trust = evidence / (evidence + prior_strength)
-        is_learned = (totals.sum(axis=1) > 0) | (prior_strength > 0)
+        is_learned = (totals @ (weights > 0) > 0) | (prior_strength > 0)
         is_learned[stated.row] = False
         worth = weights * is_learned[:, None]
 

@@ -13,7 +13,7 @@ from sk_calib._frames._roles import ColumnNames
 from sk_calib._frames._table import Table
 from sk_calib._genres._doubts import check_labels
 from sk_calib._genres._entries import genre_column, read_entries
-from sk_calib._genres._joined import match_attributes, read_attributes
+from sk_calib._genres._joined import checked_weights, match_attributes, names_of, read_attributes
 from sk_calib._genres._labels import label_key, merge_labels
 from sk_calib._genres._reading import GenreEntries, Reading
 from sk_calib._utils._arrays import starts_of
@@ -37,10 +37,46 @@ class Catalog:
     has_names: bool | None = None  # whether the labels were given, not counted; None likewise
     # The numbers of columns that matrices of items and of genres took before any update.
     first_widths: tuple[int, int] | None = None
+    # The re-ranker's `attribute_weights`. Lists are made by these, but counted and judged by the
+    # table's own, so that every setting of a search meets one standard.
+    chosen_weights: np.ndarray | None = None
+
+    def with_weights(self, attribute_weights: Any) -> "Catalog":
+        """None stands for the table's own."""
+        if attribute_weights is None:
+            return self if self.chosen_weights is None else replace(self, chosen_weights=None)
+        if not (names := names_of(self)):
+            raise ValueError(
+                "attribute_weights needs an item_genres from sk_calib.attributes.join_attributes, "
+                f"but this one has no attributes; got {few([attribute_weights])}."
+            )
+        weights = checked_weights("attribute_weights", attribute_weights, names)
+        return replace(self, chosen_weights=np.array(list(weights.values())))
+
+    @property
+    def weights_in_use(self) -> np.ndarray:
+        return self.attribute_weights if self.chosen_weights is None else self.chosen_weights
+
+    @cached_property
+    def emphasis(self) -> np.ndarray:
+        """By genre: the factor from the table's weights to those in use. 0 turns it off."""
+        return (self.weights_in_use / self.attribute_weights)[self.attributes]
+
+    @cached_property
+    def shares_in_use(self) -> sp.csr_array:
+        return self._emphasised(self.shares)
+
+    def _emphasised(self, shares: sp.csr_array) -> sp.csr_array:
+        if self.chosen_weights is None:
+            return shares
+        scaled = shares.copy()
+        scaled.data *= self.emphasis[scaled.indices]
+        scaled.eliminate_zeros()
+        return scaled
 
     @cached_property
     def for_solvers(self) -> ItemGenres:
-        shares = self.shares
+        shares = self.shares_in_use
         return ItemGenres.from_rows(shares.indptr, shares.indices, shares.data, len(self.labels))
 
     @cached_property
@@ -97,7 +133,7 @@ class Catalog:
             first_widths=self.first_widths or self._widths,
         )
         if "for_solvers" in vars(self):  # so that the next request does not wait for all rows
-            changed = np.append(rows, len(items))
+            changed, shares = np.append(rows, len(items)), grown._emphasised(shares)
             vars(grown)["for_solvers"] = self.for_solvers.extended(
                 changed, shares.indptr, shares.indices, shares.data, len(labels)
             )

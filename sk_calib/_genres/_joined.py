@@ -1,15 +1,30 @@
 """The attributes of a table that `join_attributes` made."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from sk_calib._genres._reading import GenreEntries
-from sk_calib._utils._checks import check_shares, few, warn
+from sk_calib._utils._checks import check_number, check_shares, few, warn
 
 if TYPE_CHECKING:
     from sk_calib._genres._catalog import Catalog
+
+
+def checked_weights(name: str, weights: Any, attributes: Collection[str]) -> dict[str, float]:
+    """A weight for each attribute, in their order. They are scaled to sum to 1."""
+    wanted = f"{name} must be a dict for {list(attributes)}"
+    if not isinstance(weights, Mapping):
+        raise ValueError(f"{wanted}, got {few([weights])}.")
+    if unknown := [each for each in weights if each not in attributes]:
+        raise ValueError(f"{wanted}, but names {few(unknown)}, which is no attribute there.")
+    if missing := [each for each in attributes if each not in weights]:
+        raise ValueError(f"{wanted}, but leaves out {few(missing)}. Give 0 to turn one off.")
+    checked = {each: check_number(f"{name}[{each!r}]", weights[each], 0) for each in attributes}
+    total = check_number(f"The sum of {name}", sum(checked.values()), 0, exclusive=True)
+    return {each: weight / total for each, weight in checked.items()}
 
 
 def read_attributes(
@@ -37,7 +52,7 @@ def read_attributes(
 
 def match_attributes(fitted: "Catalog", added: "Catalog", genres: np.ndarray) -> np.ndarray:
     """The fitted attribute of each added label. `genres` are the labels' places among all."""
-    names, given = _names_of(fitted), added.attribute_names
+    names, given = names_of(fitted), added.attribute_names
     if not (names or given) or not len(genres):
         return added.attributes
     if not names:
@@ -60,7 +75,7 @@ def match_attributes(fitted: "Catalog", added: "Catalog", genres: np.ndarray) ->
     return attributes
 
 
-def _names_of(catalog: "Catalog") -> tuple[str, ...]:
+def names_of(catalog: "Catalog") -> tuple[str, ...]:
     if catalog.attribute_names or len(catalog.attribute_weights) == 1:
         return catalog.attribute_names
     # Files of format 1 hold the names only as the labels' prefixes.

@@ -18,7 +18,7 @@ from sk_calib._utils._checks import check_shares, few, scaled_target
 def read_stated_targets(
     targets: Any, catalog: Catalog, columns: ColumnNames
 ) -> tuple[np.ndarray, sp.csr_array]:
-    """The users' ids, and for each a row that sums to 1."""
+    """The users' ids, and for each a row that sums to 1; or to 0 if its genres are all off."""
     entries = read_entries(targets, "targets", "user", columns, Reading(numbers_are_labels=False))
     users, n_genres = entries.owners.distinct, len(catalog.labels)
     is_set = (entries.shares > 0) & _are_genres(entries.labels)[entries.columns]
@@ -34,17 +34,22 @@ def read_stated_targets(
         repeated = users[np.bincount(entries.owners.codes) > 1]
         raise ValueError(f"targets has several rows for the users {few(repeated)}. Keep one each.")
     rows, shares = entries.owners.codes[entries.rows[is_set]], entries.shares[is_set]
-    totals = np.bincount(rows, shares, len(users))
-    if not totals.all():
+    if not (totals := np.bincount(rows, shares, len(users))).all():
         raise ValueError(
             f"targets gives no genre a share for the users {few(users[totals == 0])}. "
             "Leave out those rows."
         )
+    is_on = catalog.emphasis[genres] > 0
+    rows, genres, shares = rows[is_on], genres[is_on], shares[is_on]
+    totals = np.bincount(rows, shares, len(users))
     return users, sp.csr_array((shares / totals[rows], (rows, genres)), (len(users), n_genres))
 
 
 def read_one_target(target: Any, catalog: Catalog) -> np.ndarray:
-    """A mapping from genre to share, or a share for each genre, as an array that sums to 1."""
+    """A mapping from genre to share, or a share for each genre, as an array that sums to 1.
+
+    It is all 0 if its genres are all off.
+    """
     n_genres = len(catalog.labels)
     if isinstance(target, Mapping | pd.Series):
         stated = check_shares("target", [share for _, share in target.items()])
@@ -58,7 +63,11 @@ def read_one_target(target: Any, catalog: Catalog) -> np.ndarray:
             raise ValueError(f"target has {len(shares)} values, but there are {n_genres} genres.")
         if len(shares) < n_genres:
             shares = np.pad(shares, (0, n_genres - len(shares)))
-    return scaled_target(shares)
+    shares = scaled_target(shares)
+    if catalog.chosen_weights is None:
+        return shares
+    shares *= catalog.emphasis > 0
+    return shares / (shares.sum() or 1)
 
 
 def _are_genres(labels: list[Any]) -> np.ndarray:

@@ -48,6 +48,8 @@ class ALSRecommender(BaseRecommender):
     alpha : float, default=5.0
         The weight of an interaction against an unseen pair.
     iterations : int, default=15
+    exclude_seen : bool, default=True
+        With False, the items that `fit` saw with a user stay candidates.
     columns : dict, optional
         Column names by role.
     n_jobs : int, default=-1
@@ -71,12 +73,13 @@ class ALSRecommender(BaseRecommender):
         regularization: float = 30.0,
         alpha: float = 5.0,
         iterations: int = 15,
+        exclude_seen: bool = True,
         columns: ColumnNames = None,
         n_jobs: int | None = -1,
         random_state: Any = None,
         verbose: bool = False,
     ) -> None:
-        super().__init__(n_candidates=n_candidates, columns=columns)
+        super().__init__(n_candidates=n_candidates, exclude_seen=exclude_seen, columns=columns)
         self.factors = factors
         self.regularization = regularization
         self.alpha = alpha

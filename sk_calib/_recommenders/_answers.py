@@ -12,7 +12,10 @@ from sk_calib._utils._checks import check_array, few
 def read_answer(
     answer: Any, seen: sp.csr_array, n_candidates: int, source: str
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Flat arrays of rows of `seen`, items and scores; each user's best first."""
+    """Flat arrays of rows of `seen`, items and scores; each user's best first.
+
+    The pairs that are set in `seen` are left out.
+    """
     if isinstance(answer, tuple):
         items, scores = _checked_pairs(answer, seen, source)
     else:

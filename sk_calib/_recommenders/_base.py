@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, Self, overload
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
@@ -25,7 +26,7 @@ from sk_calib._rows._parts import Parts, read_parts
 from sk_calib._rows._stacking import from_recommender, stack
 from sk_calib._utils import _limits
 from sk_calib._utils._arrays import places_in_groups, starts_of
-from sk_calib._utils._checks import check_integer, few, warn
+from sk_calib._utils._checks import check_flag, check_integer, few, warn
 
 _CELLS_PER_CALL = 2**24  # so that a model may score every item for all the users it is asked for
 
@@ -41,6 +42,9 @@ class BaseRecommender(TableTransformer):
     ----------
     n_candidates : int, default=100
         The most candidates for a user.
+    exclude_seen : bool, default=True
+        Leave out the items that `fit` saw with the user. Set it to False where people choose
+        things again, as with groceries or songs. It acts at once.
     columns : dict, optional
         Column names by role.
 
@@ -64,14 +68,20 @@ class BaseRecommender(TableTransformer):
     1        2       c    0.0     2
     """
 
-    # For a subclass whose constructor leaves them out.
+    # For a subclass whose constructor leaves them out, and for files of earlier releases.
     n_candidates: int = 100
+    exclude_seen: bool = True
     columns: ColumnNames = None
 
     _seen: SeenItems
+    _transient: tuple[str, ...] = ("_training_rows",)
+    _training_rows: Any = None  # from fit_transform, for scoring the steps that follow
 
-    def __init__(self, *, n_candidates: int = 100, columns: ColumnNames = None) -> None:
+    def __init__(
+        self, *, n_candidates: int = 100, exclude_seen: bool = True, columns: ColumnNames = None
+    ) -> None:
         self.n_candidates = n_candidates
+        self.exclude_seen = exclude_seen
         self.columns = columns
 
     def fit_matrix(self, matrix: sp.csr_matrix) -> None:
@@ -97,10 +107,20 @@ class BaseRecommender(TableTransformer):
         if not len(history.table):
             raise ValueError("X holds no interactions, so there is nothing to learn from.")
         draft = self._with_state(vars(self).copy())
-        draft._seen = SeenItems.of(history)
+        draft._seen, draft._training_rows = SeenItems.of(history), None
         _with_matrix(draft.fit_matrix, draft._seen.matrix)
         self.__dict__ = draft.__dict__  # in one step, so that threads see the old model or the new
         return self
+
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
+        """Train on X, and return what :meth:`transform` gives for it.
+
+        X is kept until the next fit, so that a scorer can give the later steps of a Pipeline the
+        training rows in place of held-out ones. It is never stored or copied with the recommender.
+        """
+        stacked = super().fit_transform(X, y, **fit_params)
+        self._training_rows = X.copy(deep=False) if isinstance(X, pd.DataFrame) else X
+        return stacked
 
     @overload
     def predict(self, X: Frame) -> Frame: ...
@@ -140,7 +160,11 @@ class BaseRecommender(TableTransformer):
 
     def _check_parameters(self) -> None:
         self._checked_n_candidates()
+        self._excludes_seen()
         check_columns(self.columns)
+
+    def _excludes_seen(self) -> bool:
+        return check_flag("exclude_seen", self.exclude_seen)
 
     def _checked_n_candidates(self) -> int:
         return check_integer("n_candidates", self.n_candidates, 1, _limits.MAX_CANDIDATES)
@@ -193,10 +217,11 @@ class BaseRecommender(TableTransformer):
             )
 
     def _recommended(self, rows: np.ndarray, n_candidates: int) -> tuple[np.ndarray, ...]:
-        """The model's best unseen items, flat: positions in `rows`, items and scores."""
+        """The model's best items, flat: positions in `rows`, items and scores."""
         seen = self._seen.matrix[rows]
         answer = _with_matrix(lambda matrix: self.recommend(rows.copy(), matrix), seen)
-        return read_answer(answer, seen, n_candidates, f"{type(self).__name__}.recommend")
+        excluded = seen if self._excludes_seen() else sp.csr_array(seen.shape, dtype=seen.dtype)
+        return read_answer(answer, excluded, n_candidates, f"{type(self).__name__}.recommend")
 
 
 def _with_matrix(method: Callable[[sp.csr_matrix], Any], matrix: sp.csr_array) -> Any:

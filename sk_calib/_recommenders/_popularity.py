@@ -14,6 +14,8 @@ class PopularityRecommender(BaseRecommender):
     Parameters
     ----------
     n_candidates : int, default=100
+    exclude_seen : bool, default=True
+        With False, the items that `fit` saw with a user stay candidates.
     columns : dict, optional
         Column names by role.
     """

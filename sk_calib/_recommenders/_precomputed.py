@@ -27,15 +27,20 @@ class PrecomputedRecommender(BaseRecommender):
     ----------
     candidates : table
         Users, items, and scores or ranks. Other columns are passed on.
+    exclude_seen : bool, default=True
+        With False, the items that `fit` saw with a user stay candidates.
     columns : dict, optional
         Column names by role, for `candidates` and for the interactions.
     """
 
-    _transient = ("_parsed",)
+    _transient = (*BaseRecommender._transient, "_parsed")
     _parsed: tuple[Any, Candidates] | None = None
 
-    def __init__(self, candidates: Any, *, columns: ColumnNames = None) -> None:
+    def __init__(
+        self, candidates: Any, *, exclude_seen: bool = True, columns: ColumnNames = None
+    ) -> None:
         self.candidates = candidates
+        self.exclude_seen = exclude_seen
         self.columns = columns
 
     def fit_matrix(self, matrix: sp.csr_matrix) -> None:
@@ -62,10 +67,10 @@ class PrecomputedRecommender(BaseRecommender):
         rows = given.groups.rows_at(places)
 
         items = seen.items.index.find(given.items.distinct, "candidates")[given.items.codes[rows]]
-        is_seen = (fitted_rows[owners] >= 0) & (items >= 0)
-        if is_seen.any():
-            is_seen[is_seen] = seen.matrix[fitted_rows[owners[is_seen]], items[is_seen]] > 0
-        owners, table = owners[~is_seen], _with_our_names(given, rows[~is_seen])
+        if self._excludes_seen():
+            is_new = ~seen.has_pairs(fitted_rows[owners], items)
+            owners, rows = owners[is_new], rows[is_new]
+        table = _with_our_names(given, rows)
 
         if len(unserved := ids[(codes < 0) & (fitted_rows >= 0)]):
             warn(

@@ -39,6 +39,13 @@ class SeenItems:
             )
         warn_of_short_matrix(table, np.array([fitted[0] - 1]) if fitted else self.users.index.ids)
 
+    def has_pairs(self, users: np.ndarray, items: np.ndarray) -> np.ndarray:
+        """Whether each pair of a row and a column was seen. An unknown id is -1."""
+        is_seen = (users >= 0) & (items >= 0)
+        if is_seen.any():
+            is_seen[is_seen] = self.matrix[users[is_seen], items[is_seen]] > 0
+        return is_seen
+
     @cached_property
     def by_popularity(self) -> tuple[np.ndarray, np.ndarray]:
         """The items, most popular first, and the number of users of each."""

@@ -1,6 +1,6 @@
 """The scikit-learn estimator: parameters and orchestration."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
 from operator import is_, itemgetter
@@ -35,9 +35,9 @@ from sk_calib._reranker._parameters import (
     resumed,
     settings_of,
 )
+from sk_calib._reranker._trial import Trial
 from sk_calib.attention._weights import PositionWeights
 from sk_calib.measures._base import Measure
-from sk_calib.metrics._judged import judge
 from sk_calib.metrics._settings import MetricSettings
 from sk_calib.rules._rules import Rule, check_rules
 from sk_calib.solvers._base import Solver
@@ -75,8 +75,12 @@ class CalibratedReranker(TableTransformer):
     max_relevance_loss : float, optional
         With 0.02, every list keeps 98% of its base list's relevance. `calibration` is then the
         upper limit of each user's strength.
-    target_weights : {"count", "rating"}, default="count"
-        What a row of the history weighs.
+    attribute_weights : mapping, optional
+        For an `item_genres` from ``join_attributes``: a weight for each attribute, in place of the
+        table's own. 0 turns one off.
+    target_weights : str, default="count"
+        What a row of the history weighs: 1 ("count"), its "rating", or its number in the column of
+        this name, such as "spend".
     half_life : str or timedelta, optional
         A row this much older than the latest one fitted weighs half.
     prior_strength : float or "auto", default=0.0
@@ -120,11 +124,14 @@ class CalibratedReranker(TableTransformer):
     1        1       e     2    0.5          3           7
     """
 
-    rules: Sequence[Rule] | None = None  # in a file from before there were rules
+    # For files of earlier releases, and subclasses whose constructors leave them out.
+    rules: Sequence[Rule] | None = None
+    attribute_weights: Mapping[str, float] | None = None
 
     _transient = ("_checked_settings", "_update_lock")
     _checked_settings: tuple[tuple[Any, ...], Settings] | None = None
     _model: FittedModel
+    recommender_: Any
     # With metadata routing on, Pipeline.score passes this name, and some step must know it.
     __metadata_request__score: ClassVar[dict[str, Any]] = {"sample_weight": None}
 
@@ -139,6 +146,7 @@ class CalibratedReranker(TableTransformer):
         position_weights: PositionWeights = "log",
         score_scaling: str = "minmax",
         max_relevance_loss: float | None = None,
+        attribute_weights: Mapping[str, float] | None = None,
         target_weights: str = "count",
         half_life: Any = None,
         prior_strength: float | Literal["auto"] = 0.0,
@@ -158,6 +166,7 @@ class CalibratedReranker(TableTransformer):
         self.position_weights = position_weights
         self.score_scaling = score_scaling
         self.max_relevance_loss = max_relevance_loss
+        self.attribute_weights = attribute_weights
         self.target_weights = target_weights
         self.half_life = half_life
         self.prior_strength = prior_strength
@@ -282,9 +291,14 @@ class CalibratedReranker(TableTransformer):
 
         It uses log weights and plain history targets whatever this estimator's settings, so that
         a search judges them all alike. It grows with `k`, and so cannot tune it.
+
+        ``Pipeline.score`` gives the held-out rows to every step. With a step between the
+        recommender and the re-ranker, use ``list_scorer`` instead.
         """
-        hits, genres = judge(engine_of(self), X, MetricSettings())
-        return float(hits.ndcg().mean() * genres.overlap().mean())
+        engine, settings = engine_of(self), MetricSettings()
+        trial = Trial.of(engine, [], self.recommender_, X)
+        trial.warn_of_rescoring()
+        return trial.standard(engine, settings).judge(engine, settings).default_score()
 
     @overload
     def report(self, X: Frame, *, shown: Any = None) -> Frame: ...
@@ -355,8 +369,8 @@ class CalibratedReranker(TableTransformer):
     def set_params(self, **params: Any) -> Self:
         """Set parameters. Those that say how lists are made act at once.
 
-        `target_weights`, `half_life`, `prior_strength`, `item_genres`, `recommender` and
-        `random_state` wait for the next `fit`.
+        `attribute_weights`, `target_weights`, `half_life`, `prior_strength`, `item_genres`,
+        `recommender` and `random_state` wait for the next `fit`.
         """
         check_tunable(params.get("recommender", self.recommender), params)
         self._checked_settings = None

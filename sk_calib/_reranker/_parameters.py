@@ -46,7 +46,9 @@ def empty_model_of(reranker: "CalibratedReranker", catalog: Catalog | None = Non
     user_column = check_columns(reranker.columns).get("user", "user_id")
     given = 0 if learns_prior(reranker) else reranker.prior_strength
     prior = check_number("prior_strength", given, 0)
-    catalog = catalog or read_catalog(reranker.item_genres, reranker.columns)
+    if catalog is None:
+        catalog = read_catalog(reranker.item_genres, reranker.columns)
+        catalog = catalog.with_weights(reranker.attribute_weights)
     genre_counts = GenreCounts.empty(catalog, reranker.target_weights, reranker.half_life)
     return FittedModel(catalog, genre_counts, prior, draw_seed(reranker.random_state), user_column)
 

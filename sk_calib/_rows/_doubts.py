@@ -20,12 +20,9 @@ _FEWEST_PAIRS = 1000  # of listed and held-out ids; among fewer, it may be chanc
 _FEWEST_USERS = 100  # likewise, that none has a hit
 
 
-def outcome_columns(table: Table, *, by_rating: bool = False) -> list[Hashable]:
-    """The columns that may mark rows as no interaction.
-
-    `by_rating` says that rows weigh their rating, so that a 0 there does no harm.
-    """
-    roles = ["user", "item", "list", "timestamp"] + ["rating"] * by_rating
+def outcome_columns(table: Table) -> list[Hashable]:
+    """The columns that may mark rows as no interaction."""
+    roles = "user", "item", "list", "timestamp"
     taken = {plain_name(table.given[role]) for role in roles if role in table.given}
     return [
         name

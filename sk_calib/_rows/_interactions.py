@@ -8,13 +8,14 @@ import scipy.sparse as sp
 
 from sk_calib._frames._ids import Ids
 from sk_calib._frames._libraries import as_pandas
-from sk_calib._frames._roles import ColumnNames, check_columns, is_usual_name
+from sk_calib._frames._roles import ColumnNames, check_columns, is_usual_name, plain_name
 from sk_calib._frames._table import Table, try_table
 from sk_calib._frames._times import Times, read_times
 from sk_calib._frames._values import refuse_values
 from sk_calib._rows._doubts import count_misses, outcome_columns, warn_of_misses
 from sk_calib._rows._stacking import Stacked
 from sk_calib._utils._arrays import set_cells
+from sk_calib._utils._checks import few
 
 
 @dataclass(frozen=True)
@@ -34,27 +35,55 @@ class Interactions:
     def user_label(self) -> str:
         return self.table.label(self.user_column)
 
-    def checked(self, *, by_rating: bool = False) -> "Interactions":
-        """Warn of rows that say that they are no interaction."""
+    def checked(self, target_weights: str = "count") -> "Interactions":
+        """Warn of rows that say that they are no interaction, unless they then weigh nothing."""
         table = self.table
-        for name in outcome_columns(table, by_rating=by_rating):
+        names = outcome_columns(table)
+        weighed = weight_column(table, target_weights) if names and len(table) else None
+        for name in (name for name in names if name != weighed):
             warn_of_misses(table.label(name), count_misses(table, name), len(table))
         return self
-
-    def ratings(self, purpose: str) -> np.ndarray:
-        name = self.table.require("rating", reason=f"{purpose} needs ratings, but ")
-        ratings = self.table.numbers(name).astype(np.float64, copy=False)
-        is_bad = ~((ratings >= 0) & (ratings < 1e100))
-        refuse_values(is_bad, ratings, self.table.label(name), "must be finite and not negative")
-        return ratings
 
     def times(self, purpose: str) -> Times:
         name = self.table.require("timestamp", reason=f"{purpose} needs timestamps, but ")
         return read_times(self.table.values(name), self.table.label(name))
 
 
+def check_target_weights(target_weights: Any) -> str:
+    if not isinstance(target_weights, str):
+        raise ValueError(
+            "target_weights must be 'count', 'rating' or the name of a column of the history, "
+            f"got {few([target_weights])}."
+        )
+    return target_weights
+
+
+def weight_column(table: Table, target_weights: str) -> Any:
+    """The name of the column that says what each row weighs; None where every row weighs 1."""
+    if target_weights == "count":
+        return None
+    if target_weights == "rating":
+        return table.require("rating", reason="target_weights='rating' needs ratings, but ")
+    alike = [name for name in table.columns if plain_name(name) == plain_name(target_weights)]
+    if target_weights not in alike and len(alike) != 1:
+        raise ValueError(
+            f"target_weights must be 'count', 'rating' or the name of a column, got "
+            f"{target_weights!r}, and {table.name} has {table.listing()}."
+        )
+    return target_weights if target_weights in alike else alike[0]
+
+
+def row_weights(table: Table, target_weights: str) -> np.ndarray:
+    if (name := weight_column(table, target_weights)) is None:
+        return np.ones(len(table))
+    weights = table.numbers(name).astype(np.float64, copy=False)
+    is_bad = ~((weights >= 0) & (weights < 1e100))
+    refuse_values(is_bad, weights, table.label(name), "must be finite and not negative")
+    return weights
+
+
 def read_history(
-    X: Any, columns: ColumnNames, name: str = "X", *, by_rating: bool = False
+    X: Any, columns: ColumnNames, name: str = "X", *, target_weights: str = "count"
 ) -> Interactions:
     """Read what an estimator learns from: interactions, alone or in a stacked table."""
     table = try_rows(X, columns, name)
@@ -64,9 +93,9 @@ def read_history(
             f"sparse users x items matrix, got {type(X).__name__}."
         )
     if (stacked := Stacked.of(table)) is not None:
-        return Interactions.of(stacked.history()).checked(by_rating=by_rating)
-    refuse_candidates(table)
-    return Interactions.of(table, strict=table.matrix_shape is None).checked(by_rating=by_rating)
+        return Interactions.of(stacked.history()).checked(target_weights)
+    refuse_candidates(table, target_weights)
+    return Interactions.of(table, strict=table.matrix_shape is None).checked(target_weights)
 
 
 def is_history(X: Any, columns: ColumnNames) -> bool:
@@ -96,9 +125,10 @@ def try_rows(X: Any, columns: ColumnNames, name: str = "X") -> Table | None:
     return Table(name, values, "pandas", names, matrix_shape=X.shape)
 
 
-def refuse_candidates(table: Table) -> None:
-    """Refuse a score or rank column that `columns=` does not explain."""
+def refuse_candidates(table: Table, target_weights: str = "count") -> None:
+    """Refuse a score or rank column that neither `columns=` nor `target_weights` explains."""
     explained = [table.given.get(role) for role in ("user", "item", "rating", "timestamp")]
+    explained.append(target_weights)
     for role in ("score", "rank"):
         name = table.find(role, unless=explained.__contains__)
         if name is not None and name not in explained and not is_usual_name(name, "rating"):

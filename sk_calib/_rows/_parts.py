@@ -21,7 +21,7 @@ class Parts(NamedTuple):
                 "PrecomputedRecommender(candidates) before the re-ranker, and score on held-out "
                 "rows."
             )
-        return history.checked()
+        return history
 
 
 def read_parts(X: Any, columns: ColumnNames, name: str = "X") -> Parts:

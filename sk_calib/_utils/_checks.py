@@ -28,7 +28,8 @@ _GIVEN: ContextVar[set[Any] | None] = ContextVar("given", default=None)
 @contextmanager
 def each_warning_once() -> Iterator[None]:
     """For a call that repeats its work: give only the first warning of each kind."""
-    token = _GIVEN.set(set())
+    given = _GIVEN.get()
+    token = _GIVEN.set(set() if given is None else given)
     try:
         yield
     finally:

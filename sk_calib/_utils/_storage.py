@@ -14,7 +14,7 @@ from sklearn.base import BaseEstimator
 
 from sk_calib._utils._old_names import RENAMED
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _TAG = "__sk_calib__"
 _RECORDS: dict[str, type] = {}

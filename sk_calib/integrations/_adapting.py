@@ -39,6 +39,16 @@ def table_for(reranker: CalibratedReranker, **roles: pd.Series | None) -> pd.Dat
     return pd.DataFrame({column_name(reranker, role): values for role, values in given.items()})
 
 
+def history_for(
+    reranker: CalibratedReranker, rows: pd.DataFrame, **roles: pd.Series | None
+) -> pd.DataFrame:
+    """As `table_for`, with the column of `rows` that the re-ranker's `target_weights` names."""
+    history, name = table_for(reranker, **roles), reranker.target_weights
+    if isinstance(name, str) and name not in ("count", "rating") and name in rows:
+        history[name] = rows[name]
+    return history
+
+
 def with_length(reranker: CalibratedReranker, k: int) -> CalibratedReranker:
     """The same fitted model for lists of `k`. Other threads may be using `reranker` itself."""
     return reranker if k == reranker.k else shallow_copy(reranker).set_params(k=k)

@@ -20,7 +20,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 from sk_calib._reranker._estimator import CalibratedReranker
-from sk_calib.integrations._adapting import check_reranker, table_for, with_length
+from sk_calib.integrations._adapting import check_reranker, history_for, with_length
 
 __all__ = ["CalibratedRanker", "calibrated_pipeline"]
 
@@ -84,8 +84,9 @@ class CalibratedRanker(Component[ItemList], Trainable):
         if reranker.random_state is None and options.rng is not None:
             reranker.set_params(random_state=int(options.random_generator().integers(2**31)))
         rows = data.interaction_table(format="pandas", original_ids=True)
-        history = table_for(
+        history = history_for(
             reranker,
+            rows,
             user=rows["user_id"],
             item=rows["item_id"],
             rating=rows.get("rating"),
@@ -146,8 +147,9 @@ class CalibratedRanker(Component[ItemList], Trainable):
     def _weights(self, items: ItemList | None) -> dict[Any, float]:
         if items is None:
             return {}
-        ratings = items.field("rating") if self.reranker_.target_weights == "rating" else None
-        weights = np.ones(len(items)) if ratings is None else ratings.astype(np.float32)
+        name = self.reranker_.target_weights
+        given = None if name == "count" else items.field(name)
+        weights = np.ones(len(items)) if given is None else given.astype(np.float32)
         return dict(zip(items.ids().tolist(), weights.tolist(), strict=True))
 
 

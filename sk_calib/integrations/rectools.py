@@ -19,7 +19,13 @@ from sklearn.base import clone
 
 from sk_calib._reranker._estimator import CalibratedReranker
 from sk_calib._utils._checks import check_integer
-from sk_calib.integrations._adapting import check_reranker, column_name, table_for, with_length
+from sk_calib.integrations._adapting import (
+    check_reranker,
+    column_name,
+    history_for,
+    table_for,
+    with_length,
+)
 
 __all__ = ["CalibratedModel"]
 
@@ -145,9 +151,10 @@ class CalibratedModel(ModelBase[_Config]):
         self.reranker_ = reranker
 
     def _fitted_reranker(self, dataset: Dataset) -> CalibratedReranker:
-        rows = dataset.get_raw_interactions(include_extra_cols=False)
-        history = table_for(
+        rows = dataset.get_raw_interactions()
+        history = history_for(
             self.reranker,
+            rows,
             user=rows[Columns.User],
             item=rows[Columns.Item],
             rating=rows[Columns.Weight],

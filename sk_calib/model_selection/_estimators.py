@@ -61,14 +61,25 @@ def path_to_reranker(estimator: Any) -> str:
     return f"{name}__{path_to_reranker(last)}"
 
 
-def final_step(estimator: Any, X: Any, columns: ColumnNames = None) -> tuple[Engine, Any]:
-    """A fitted estimator's re-ranker, with more `columns`, and X after the steps before it."""
+def taken_apart(estimator: Any) -> tuple[list[Any], CalibratedReranker]:
+    """A fitted estimator's re-ranker, after the estimators whose `predict` leads up to it."""
     last, first_steps = last_steps(estimator)[-1], with_last_steps(estimator, StandIn())
     if isinstance(last, FrozenEstimator):
-        return final_step(last.estimator, first_steps.predict(X), columns)
-    if hasattr(last, "estimator") and hasattr(last, "refit"):  # a search
-        return final_step(best_estimator_of(last), first_steps.predict(X), columns)
-    return engine_with(final_reranker(last), columns), first_steps.predict(X)
+        inner, reranker = taken_apart(last.estimator)
+    elif hasattr(last, "estimator") and hasattr(last, "refit"):  # a search
+        inner, reranker = taken_apart(best_estimator_of(last))
+    else:
+        inner, reranker = [], final_reranker(last)
+    return [first_steps, *inner], reranker
+
+
+def final_step(estimator: Any, X: Any) -> tuple[Engine, Any]:
+    """A fitted estimator's re-ranker, and X after the steps before it."""
+    first_steps, reranker = taken_apart(estimator)
+    engine = engine_of(reranker)
+    for each in first_steps:
+        X = each.predict(X)
+    return engine, X
 
 
 def engine_with(reranker: CalibratedReranker, columns: ColumnNames) -> Engine:

@@ -1,6 +1,6 @@
 """The settings of a search: applying them, checking them, and finding which can share a fit."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from copy import deepcopy
 from functools import partial
 from numbers import Number
@@ -8,15 +8,22 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
 
+from sk_calib._core._engine import Engine
 from sk_calib._core._item_columns import ItemTable
 from sk_calib._core._rule_values import check_item_values
-from sk_calib._recommenders._base import check_recommender, may_offer_column
+from sk_calib._frames._libraries import frame_rows
+from sk_calib._frames._roles import ColumnNames, check_columns
+from sk_calib._frames._table import try_table
+from sk_calib._genres._stated import read_stated_targets
+from sk_calib._recommenders._base import check_recommender, inherits, may_offer_column
 from sk_calib._recommenders._registry import resolve_recommender
 from sk_calib._reranker._estimator import empty_engine_of
 from sk_calib._reranker._parameters import LIST_PARAMETERS
-from sk_calib._utils._checks import few
+from sk_calib._reranker._trial import steps_in
+from sk_calib._rows._interactions import row_weights
+from sk_calib._utils._checks import few, warn
+from sk_calib.metrics._settings import MetricSettings
 from sk_calib.model_selection._estimators import (
     final_reranker,
     has_own,
@@ -86,8 +93,25 @@ def group_settings(estimator: Any, settings: Sequence[Setting]) -> list[list[lis
     return [list(by_targets.values()) for by_targets in groups.values()]
 
 
-def check_settings(estimator: Any, settings: Sequence[Setting]) -> None:
+def warn_of_several_catalogs(estimator: Any, settings: Sequence[Setting]) -> None:
+    tables = [final_reranker(configured(estimator, each)).item_genres for each in settings]
+    if len(set(map(fingerprint, tables))) > 1:
+        warn(
+            "The grid holds several item_genres, and each setting's calibration is judged by its "
+            "own table, so the scores cannot be compared. Join the tables with join_attributes, "
+            "and search attribute_weights instead."
+        )
+
+
+def check_settings(
+    estimator: Any,
+    settings: Sequence[Setting],
+    judges: Sequence[MetricSettings],
+    X: Any,
+    splits: Sequence[tuple[Any, Any]],
+) -> None:
     """Raise now what a bad value would raise in the middle of the work. Nothing is trained."""
+    checked: set[Hashable] = set()
     catalogs: dict[Hashable, Any] = {}  # the last one read, since reading is the slow check
     for setting in settings:
         reranker = final_reranker(whole := configured(estimator, setting))
@@ -103,9 +127,39 @@ def check_settings(estimator: Any, settings: Sequence[Setting]) -> None:
                 check_recommender(step)
             may_have = partial(may_offer_column, _source_of_candidates(whole, own))
             check_item_values(engine.settings.rules, engine.model, table, may_have)
+            sees_X = _reads_rows_as_given(whole)
+            if (key := (source, reranker.target_weights, sees_X)) not in checked:
+                checked.add(key)
+                if sees_X:
+                    _check_weights(X, reranker.columns, reranker.target_weights)
+                for judge in judges:
+                    _check_judge(judge, engine, X, splits if sees_X else [])
         except (TypeError, ValueError) as error:
             error.add_note(f"It came from the setting {_shown(setting)}.")
             raise
+
+
+def _reads_rows_as_given(estimator: Any) -> bool:
+    """False if a step might add a column of weights to the rows, or mend one."""
+    *before, reranker = steps_in(estimator)
+    own = steps_in(reranker.recommender)
+    is_plain = all(inherits(step, "transform", "fit_transform") for step in (*before, *own))
+    return is_plain and not any(has_own(reranker, method) for method in ("fit", "score"))
+
+
+def _check_weights(X: Any, columns: ColumnNames, target_weights: str) -> None:
+    if target_weights != "count" and (table := try_table(X, "X", columns)) is not None:
+        row_weights(table, target_weights)
+
+
+def _check_judge(
+    judge: MetricSettings, engine: Engine, X: Any, splits: Sequence[tuple[Any, Any]]
+) -> None:
+    columns = check_columns(engine.columns) | check_columns(judge.columns)
+    if not isinstance(judge.targets, str):
+        read_stated_targets(judge.targets, engine.model.catalog, columns)
+    for _, test in splits if judge.target_weights != "count" else ():
+        _check_weights(frame_rows(X, test), columns, judge.target_weights)
 
 
 def _source_of_candidates(estimator: Any, own_recommender: Any) -> Any:
@@ -118,12 +172,10 @@ def _source_of_candidates(estimator: Any, own_recommender: Any) -> Any:
     return before[-1] if before else None
 
 
-def steps_of(estimator: Any) -> Iterable[Any]:
-    """Every step, however deep, and what a re-ranker has as its `recommender`."""
-    if isinstance(estimator, Pipeline):
-        return [inner for _, step in estimator.steps for inner in steps_of(step)]
-    recommender = getattr(estimator, "recommender", None)
-    return [estimator, *([] if recommender is None else steps_of(recommender))]
+def steps_of(estimator: Any) -> list[Any]:
+    """Every step, however deep, and those of a re-ranker's `recommender`."""
+    steps = steps_in(estimator)
+    return steps + steps_in(getattr(steps[-1], "recommender", None))
 
 
 def _shown(setting: Setting) -> str:

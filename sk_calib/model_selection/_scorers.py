@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from sk_calib._frames._roles import ColumnNames
+from sk_calib._reranker._trial import Trial
 from sk_calib._utils._checks import check_choice, check_number
 from sk_calib.attention._weights import PositionWeights
 from sk_calib.measures._base import Measure
-from sk_calib.metrics._judged import judge
 from sk_calib.metrics._registry import METRICS, Judged, values_of
 from sk_calib.metrics._settings import MetricSettings
-from sk_calib.model_selection._estimators import final_step
+from sk_calib.model_selection._estimators import engine_with, taken_apart
 
 # Searches maximise, so a loss is negated, as scikit-learn's are.
 _SCORES = {(f"neg_{name}" if metric.is_loss else name): name for name, metric in METRICS.items()}
@@ -25,12 +25,15 @@ def list_scorer(
     k: int | None = None,
     measure: str | Measure = "hellinger",
     position_weights: PositionWeights = "log",
+    targets: Any = "history",
+    target_weights: str = "count",
     columns: ColumnNames = None,
 ) -> Callable[..., Any]:
     """Make a ``scoring=`` callable that judges an estimator's lists against held-out rows.
 
-    It uses the settings given here and plain history targets, never the estimator's own, so that
-    all settings of a search are judged alike.
+    It uses the settings and targets given here, never the estimator's own, so that all settings of
+    a search are judged alike. A step between the recommender and the re-ranker is given the
+    training rows, and never the held-out ones.
 
     Parameters
     ----------
@@ -42,6 +45,12 @@ def list_scorer(
         Judge the first `k` items. By default, the estimator's `k`.
     measure, position_weights
         For "overlap" and "neg_miscalibration".
+    targets : "history", "held_out" or stated targets, default="history"
+        What calibration is judged against: the plain fitted history, the genre mix of each user's
+        held-out rows, or targets in any form that ``fit`` takes. Use "held_out" to choose
+        ``half_life``, ``prior_strength``, ``target_weights`` or ``attribute_weights``.
+    target_weights : str, default="count"
+        With "held_out", what a held-out row weighs: "count", "rating" or the name of a column.
     columns : dict, optional
         Column names by role, beyond the re-ranker's.
 
@@ -51,17 +60,30 @@ def list_scorer(
         Takes ``(estimator, X)``, and returns a float for one name or a dict for a sequence. The
         estimator may also be a fitted search or a ``FrozenEstimator``.
     """
+    names = checked_names("metrics", metrics)
+    judging = k, measure, position_weights, columns, targets, target_weights
+    return partial(_score, names, MetricSettings.checked(*judging))
+
+
+def checked_names(parameter: str, metrics: str | Sequence[str]) -> str | list[str]:
     names = [metrics] if isinstance(metrics, str) else list(metrics)
     for name in names or [""]:
-        check_choice("metrics", name, _SCORES)
-    settings = MetricSettings.checked(k, measure, position_weights, columns)
-    return partial(_score, metrics if isinstance(metrics, str) else names, settings)
+        check_choice(parameter, name, _SCORES)
+    return metrics if isinstance(metrics, str) else names
 
 
 def _score(
     metrics: str | list[str], settings: MetricSettings, estimator: Any, X: Any, y: Any = None
 ) -> Any:
-    return mean_scores(metrics, judge(*final_step(estimator, X, settings.columns), settings))
+    return mean_scores(metrics, judge(estimator, X, settings))
+
+
+def judge(estimator: Any, X: Any, settings: MetricSettings) -> Judged:
+    """A fitted estimator's lists, beside the held-out rows in X."""
+    first_steps, reranker = taken_apart(estimator)
+    engine = engine_with(reranker, settings.columns)
+    trial = Trial.of(engine, first_steps, reranker.recommender_, X)
+    return trial.standard(engine, settings).judge(engine, settings)
 
 
 def parts_of_list_scorer(scorer: Any) -> tuple[Any, ...] | None:

@@ -14,6 +14,9 @@ from sk_calib.metrics._settings import MetricSettings
 from sk_calib.model_selection._estimators import final_reranker, has_own
 from sk_calib.model_selection._scorers import (
     check_rule_has_scores,
+    checked_names,
+    judge,
+    list_scorer,
     mean_scores,
     parts_of_list_scorer,
 )
@@ -29,11 +32,15 @@ class Scoring:
 
     @classmethod
     def checked(cls, scoring: Any, error_score: Any) -> "Scoring":
+        if isinstance(scoring, Mapping):
+            scoring = {name: _named(scorer) for name, scorer in scoring.items()}
+        else:
+            scoring = _named(scoring)
         scorers = list(scoring.values()) if isinstance(scoring, Mapping) else [scoring]
         if scoring is not None and not (scorers and all(map(callable, scorers))):
             raise TypeError(
-                f"scoring must be None, a scorer or a dict of scorers, got {few([scoring])}. "
-                'To score by name, pass list_scorer("ndcg") or list_scorer(["ndcg", "overlap"]).'
+                "scoring must be None, a metric's name, a list of names, a scorer or a dict of "
+                f"scorers, got {few([scoring])}."
             )
         if not isinstance(error_score, Real) and error_score != "raise":
             raise ValueError(f"error_score must be 'raise' or a number, got {few([error_score])}.")
@@ -47,6 +54,11 @@ class Scoring:
         if (parts := parts_of_list_scorer(self.scorers)) is not None:
             return [] if isinstance(parts[0], str) else parts[0]
         return [] if self.scorers is own_score else None
+
+    def metric_settings(self) -> list[MetricSettings]:
+        """Of the scorers that `list_scorer` made."""
+        scorers = self.scorers.values() if isinstance(self.scorers, Mapping) else [self.scorers]
+        return [parts[1] for parts in map(parts_of_list_scorer, scorers) if parts is not None]
 
     def __call__(self, fitted: Any, shared: SharedFit) -> Scores:
         if not isinstance(self.scorers, Mapping):
@@ -72,8 +84,16 @@ class Scoring:
             return self.error_score
 
 
+def _named(scoring: Any) -> Any:
+    is_named = isinstance(scoring, str | list | tuple)
+    return list_scorer(checked_names("scoring", scoring)) if is_named else scoring
+
+
 def own_score(estimator: Any, X: Any, y: Any = None) -> float:
-    return float(estimator.score(X, y))
+    """The re-ranker's `score`; but unlike `Pipeline.score`, it lets no step read the answers."""
+    if has_own(final_reranker(estimator), "score"):
+        return float(estimator.score(X, y))
+    return judge(estimator, X, MetricSettings()).default_score()
 
 
 def _score(scorer: Callable[..., Any], fitted: Any, shared: SharedFit) -> Any:
@@ -82,8 +102,7 @@ def _score(scorer: Callable[..., Any], fitted: Any, shared: SharedFit) -> Any:
         metrics, settings = parts
         return mean_scores(metrics, shared.judge(fitted, settings)[1])
     if scorer is own_score and not has_own(final_reranker(fitted), "score"):
-        hits, genres = shared.judge(fitted, MetricSettings())[1]
-        return hits.ndcg().mean() * genres.overlap().mean()
+        return shared.judge(fitted, MetricSettings())[1].default_score()
     return _call(scorer, fitted, shared.test)
 
 

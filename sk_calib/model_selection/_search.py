@@ -11,7 +11,7 @@ from sk_calib._frames._libraries import collected
 from sk_calib._utils._checks import check_flag
 from sk_calib._utils._storage import Storable
 from sk_calib.model_selection._estimators import best_estimator_of
-from sk_calib.model_selection._grid import check_settings, configured
+from sk_calib.model_selection._grid import check_settings, configured, warn_of_several_catalogs
 from sk_calib.model_selection._results import cv_results, report_failures, score_names
 from sk_calib.model_selection._scoring import Scoring, best_index, check_refit
 from sk_calib.model_selection._shared_fit import Rows
@@ -31,9 +31,11 @@ class RerankerSearchCV(MetaEstimatorMixin, Storable):
         It is cloned, and stays as it is.
     param_grid : dict or list of dicts
         From a parameter's name to the values to try.
-    scoring : callable or dict of callables, optional
-        By default the re-ranker's ``score``. That and :func:`list_scorer` are fast. A scorer of
-        your own gets ``(fitted_estimator, held_out_rows)``, and draws its own candidates.
+    scoring : str, list of str, callable or dict of those, optional
+        Names are those that :func:`list_scorer` takes. By default the re-ranker's ``score``; but
+        unlike in ``GridSearchCV``, a step after the recommender gets no held-out row. These are
+        all fast. A scorer of your own gets ``(fitted_estimator, held_out_rows)``, and draws its
+        own candidates.
     refit : bool, str or callable, default=True
         Fit the best setting on all rows. With several scores, give the name of one, or a rule
         such as :func:`best_calibrated_within`.
@@ -122,10 +124,11 @@ class RerankerSearchCV(MetaEstimatorMixin, Storable):
         if not (settings := list(ParameterGrid(self.param_grid))):
             raise ValueError("param_grid holds no settings.")
         sweep = Sweep(self.estimator, settings, scoring, params, scoring.error_score is None)
-        if sweep.raises:
-            check_settings(self.estimator, settings)
         rows = Rows(collected(X), y)
         splits = sweep.splits(self.cv, rows, groups)
+        if sweep.raises:
+            check_settings(self.estimator, settings, scoring.metric_settings(), rows.X, splits)
+        warn_of_several_catalogs(self.estimator, settings)
 
         outcomes = sweep.run(rows, splits, "Search", self.n_jobs, verbose)
         report_failures(outcomes, self.error_score)

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +11,8 @@ from sk_calib._frames._libraries import as_pandas
 from sk_calib._frames._table import read_table
 from sk_calib._recommenders._base import inherits
 from sk_calib._reranker._estimator import CalibratedReranker, engine_of
-from sk_calib._rows._candidates import Candidates
-from sk_calib._rows._interactions import Interactions
+from sk_calib._reranker._trial import Standard, Trial
 from sk_calib._rows._stacking import FLAG
-from sk_calib.metrics._judged import EvaluationSplit
 from sk_calib.metrics._registry import Judged
 from sk_calib.metrics._settings import MetricSettings
 from sk_calib.model_selection._estimators import (
@@ -53,11 +50,12 @@ class SharedFit:
     _first_steps: _FirstSteps | None = None
     _recommender: Any = None  # fitted, for `recommender=`
     _learned: CalibratedReranker | None = None
-    _read: dict[Hashable, tuple[Candidates, Interactions]] = field(default_factory=dict)
+    _trials: dict[Hashable, Trial] = field(default_factory=dict)
+    _standards: dict[Hashable, Standard] = field(default_factory=dict)
 
     def drop_targets(self) -> None:
         """Call it before a setting whose targets differ from the last one's."""
-        self._learned = None
+        self._learned, self._standards = None, {}
 
     def fit(self, estimator: Any) -> Any:
         """What ``clone(estimator).fit(*train)`` gives. A scorer may change it freely."""
@@ -71,20 +69,18 @@ class SharedFit:
         engine_of(final_reranker(fitted).set_params(**clone(params, safe=False)))  # checks them
         return fitted
 
-    def judge(self, fitted: Any, settings: MetricSettings) -> tuple[np.ndarray, Judged]:
-        """The users who can be scored, and the lists that a result of `fit` gives them."""
-        engine = engine_with(final_reranker(fitted), settings.columns)
-        if (columns := fingerprint(engine.columns)) not in self._read:
-            parts = engine.read(self._test_after_first_steps)
-            self._read[columns] = parts.candidates, parts.held_out()
-        candidates, held_out = self._read[columns]
-        split = EvaluationSplit.of(held_out, engine.model)
-        return split.user_ids, split.judge(engine, candidates, settings)
-
-    @cached_property
-    def _test_after_first_steps(self) -> Any:
+    def judge(self, fitted: Any, settings: MetricSettings) -> tuple[Standard, Judged]:
+        """What a result of `fit` is held to, and its lists."""
         assert self._first_steps is not None
-        return self._first_steps.estimator.predict(self.test.X)
+        reranker = final_reranker(fitted)
+        engine = engine_with(reranker, settings.columns)
+        if (columns := fingerprint(engine.columns)) not in self._trials:
+            steps = [self._first_steps.estimator], reranker.recommender_
+            self._trials[columns] = Trial.of(engine, *steps, self.test.X, self.train.X)
+        key = columns, fingerprint([settings.targets, settings.target_weights])
+        if key not in self._standards:
+            self._standards[key] = self._trials[columns].standard(engine, settings)
+        return self._standards[key], self._standards[key].judge(engine, settings)
 
     def _learn(self, wanted: CalibratedReranker, first: _FirstSteps) -> CalibratedReranker:
         if self._recommender is None:

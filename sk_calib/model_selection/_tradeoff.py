@@ -13,6 +13,7 @@ from sk_calib._utils._checks import (
     check_choice,
     check_flag,
     check_number,
+    each_warning_once,
     few,
 )
 from sk_calib.attention._weights import PositionWeights
@@ -20,6 +21,7 @@ from sk_calib.measures._base import Measure
 from sk_calib.metrics._registry import METRICS, values_of
 from sk_calib.metrics._settings import MetricSettings
 from sk_calib.model_selection._estimators import path_to_reranker
+from sk_calib.model_selection._grid import check_settings
 from sk_calib.model_selection._shared_fit import Rows, SharedFit
 from sk_calib.model_selection._sweep import Sweep
 
@@ -36,6 +38,8 @@ def tradeoff_curve(
     k: int | None = None,
     measure: str | Measure = "hellinger",
     position_weights: PositionWeights = "log",
+    targets: Any = "history",
+    target_weights: str = "count",
     columns: ColumnNames = None,
     verbose: bool = False,
 ) -> pd.DataFrame:
@@ -53,7 +57,7 @@ def tradeoff_curve(
         By default ``UserHoldout(3, random_state=0)``; an integer is its number of splits.
     metrics : sequence of str, default=("ndcg", "miscalibration")
         Names of functions in :mod:`sk_calib.metrics`, other than "catalog_coverage".
-    k, measure, position_weights, columns
+    k, measure, position_weights, targets, target_weights, columns
         How the lists are judged, as in :func:`list_scorer`.
     verbose : bool, default=False
         Show a progress bar.
@@ -72,12 +76,16 @@ def tradeoff_curve(
     names = [metrics] if isinstance(metrics, str) else list(metrics)
     for name in names or [""]:
         check_choice("metrics", name, _PER_USER)
-    settings = MetricSettings.checked(k, measure, position_weights, columns)
+    settings = MetricSettings.checked(
+        k, measure, position_weights, columns, targets, target_weights
+    )
     path = path_to_reranker(estimator)
     grid = [{f"{path}calibration": strength} for strength in strengths]
     sweep, rows = Sweep(estimator, grid, partial(_by_user, names, settings)), Rows(collected(X))
     splits = sweep.splits(cv, rows, columns=columns)
-    outcomes = sweep.run(rows, splits, "Trade-off", 1, check_flag("verbose", verbose))
+    with each_warning_once():
+        check_settings(estimator, grid[:1], [settings], rows.X, splits)
+        outcomes = sweep.run(rows, splits, "Trade-off", 1, check_flag("verbose", verbose))
 
     tables = [pd.concat([outcome.scores for outcome in row]) for row in outcomes]
     by_user = [table.groupby(level=0, sort=False).mean() for table in tables]
@@ -89,9 +97,12 @@ def tradeoff_curve(
 def _by_user(
     names: list[str], settings: MetricSettings, fitted: Any, shared: SharedFit
 ) -> pd.DataFrame:
-    users, judged = shared.judge(fitted, settings)
-    values = {name: values_of(name, judged) for name in names}
-    return pd.DataFrame(values, pd.Index(users, tupleize_cols=False))
+    standard, judged = shared.judge(fitted, settings)
+    values = {name: np.full(len(standard.users), np.nan) for name in names}
+    for name, column in values.items():
+        is_judged = standard.has_target | (not METRICS[name].needs_target)
+        column[is_judged] = values_of(name, judged)
+    return pd.DataFrame(values, pd.Index(standard.user_ids, tupleize_cols=False))
 
 
 def _summary(name: str, by_user: pd.DataFrame) -> pd.DataFrame:

@@ -72,7 +72,7 @@ class TargetLearner:
         empty = self.model.genre_counts
         if not len(table):
             return empty
-        history = Interactions.of(table).checked(by_rating=empty.weighting == "rating")
+        history = Interactions.of(table).checked(empty.weighting)
         if self.time_sample is not None:
             history = SampledInteractions(**vars(history), time_sample=self.time_sample)
         return empty.with_history(history, self.model.catalog)

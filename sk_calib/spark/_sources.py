@@ -6,7 +6,7 @@ from sk_calib._core._genre_counts import GenreCounts
 from sk_calib._frames._roles import ColumnNames, has_role
 from sk_calib._rows._candidates import CandidateColumns
 from sk_calib._rows._doubts import outcome_columns
-from sk_calib._rows._interactions import Interactions, read_history
+from sk_calib._rows._interactions import Interactions, read_history, row_weights, weight_column
 from sk_calib._rows._stacking import flag_column
 from sk_calib.spark._frames import AliasedFrame
 
@@ -23,9 +23,9 @@ def history_source(
 ) -> AliasedFrame:
     """The columns of the history that are learned from or checked; no others are converted."""
     source = _unstacked(AliasedFrame.of(interactions, "interactions", columns))
-    history = read_history(source.header(), columns)
+    history = read_history(source.header(), columns, target_weights=genre_counts.weighting)
     roles = _history_roles(history, genre_counts)
-    outcomes = outcome_columns(history.table, by_rating="rating" in roles)
+    outcomes = outcome_columns(history.table)
     source = source.only([*roles.values(), *outcomes]).with_roles(roles)
     _history_roles(Interactions.of(source.empty_table()), genre_counts)  # now with their types
     return source
@@ -33,9 +33,9 @@ def history_source(
 
 def _history_roles(history: Interactions, genre_counts: GenreCounts) -> dict[str, Any]:
     roles = {"user": history.user_column, "item": history.item_column}
-    if genre_counts.weighting == "rating":
-        history.ratings("target_weights='rating'")
-        roles["rating"] = history.table.find("rating")
+    if (weights := weight_column(history.table, genre_counts.weighting)) is not None:
+        row_weights(history.table, genre_counts.weighting)
+        roles["rating"] = weights
     if genre_counts.half_life is not None:
         history.times("half_life")
         roles["timestamp"] = history.table.find("timestamp")

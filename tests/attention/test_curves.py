@@ -72,11 +72,11 @@ def test_everything_that_takes_weights_takes_them():
 
 def test_so_do_scorers_curves_and_pictures():
     data = make_interactions(30, 80, 5, random_state=0)
-    rows = data.interactions
+    rows, popular = data.interactions, PopularityRecommender(exclude_seen=False)
 
     def results(weights):
         reranker = CalibratedReranker(
-            data.items, k=4, position_weights=weights, recommender=PopularityRecommender()
+            data.items, k=4, position_weights=weights, recommender=popular
         ).fit(rows)
         scorer = pickle.loads(pickle.dumps(list_scorer("overlap", position_weights=weights)))
         curve = tradeoff_curve(reranker, rows, calibrations=[1], cv=1, position_weights=weights)

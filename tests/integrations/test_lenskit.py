@@ -153,9 +153,10 @@ def test_further_items_add_to_the_trained_rows(popular, data, split):
         assert ids(popular, query) != by_hand(popular, query, data.items, rows)
 
 
-@pytest.mark.parametrize("weights", ["count", "rating"])
+@pytest.mark.parametrize("weights", ["count", "rating", "spend"])
 def test_repeated_interactions_all_count(data, split, weights):
     rows = pd.concat([split[0], *[split[0].groupby("user_id").head(2)] * 9], ignore_index=True)
+    rows["spend"] = rows["item_id"] % 4.0
     builder = DatasetBuilder()
     builder.add_interactions(
         "play", rows, entities=["user", "item"], missing="insert", allow_repeats=True, default=True

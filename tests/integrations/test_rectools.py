@@ -117,6 +117,15 @@ def test_lists_for_items_are_the_models_own(ease, dataset, split):
     assert ease.recommend_to_items(*arguments).equals(ease.model.recommend_to_items(*arguments))
 
 
+@pytest.mark.parametrize("name", ["spend", "weight"])
+def test_any_column_may_weigh_the_rows(data, split, name):
+    rows = as_rectools(split[0]).assign(spend=split[0]["item_id"] % 4.0)
+    model = calibrated(PopularModel(), data.items, target_weights=name)
+    model.fit(Dataset.construct(rows, keep_extra_cols=True))
+    expected = CalibratedReranker(data.items, target_weights=name).fit(rows).targets_
+    pd.testing.assert_frame_equal(model.reranker_.targets_, expected)
+
+
 def test_rules_hold(data, dataset):
     items = data.items.assign(shop=data.items["item_id"] % 4)
     model = calibrated(EASEModel(), items, rules=[AtMost(1, by="shop")]).fit(dataset)

@@ -12,6 +12,7 @@ from tests.model_selection.helpers import pipeline
 
 
 @pytest.mark.parametrize("is_one_estimator", [False, True])
+@pytest.mark.filterwarnings("ignore:.* are training pairs too")  # as random items may be
 def test_held_out_rows_reach_neither_candidates_nor_targets(data, is_one_estimator):
     rows = data.interactions
     train, test = next(UserHoldout(random_state=0).split(rows))

@@ -87,6 +87,7 @@ def test_one_recommender_and_one_set_of_targets_are_alive_at_a_time(data):
 
 
 @pytest.mark.parametrize(("make", "path"), [(pipeline, "rerank__"), (single, "")])
+@pytest.mark.filterwarnings("ignore:.* are training pairs too")  # as random items may be
 def test_held_out_items_change_no_candidate_and_no_target(data, monkeypatch, make, path):
     rows, batch, seen = data.interactions, Engine.batch, []
     train, test = next(UserHoldout(random_state=0).split(rows))
@@ -134,7 +135,17 @@ def test_held_out_items_change_no_candidate_and_no_target(data, monkeypatch, mak
         ({"param_grid": {"rules": [None, [AtLeast(1, "title")]]}}, ValueError, "True or False"),
         ({"param_grid": {"rules": [None, [AtMost(1, "titel")]]}}, ValueError, "column 'titel'"),
         ({"estimator": PopularityRecommender(), "param_grid": {}}, TypeError, "ends in one"),
-        ({"scoring": "ndcg"}, TypeError, "list_scorer"),
+        ({"scoring": "ndgc"}, ValueError, "scoring must be one of"),
+        ({"scoring": ["ndcg", "accuracy"]}, ValueError, "scoring must be one of"),
+        ({"scoring": 3}, TypeError, "scoring must be None"),
+        ({"param_grid": {"attribute_weights": [None, {"a": 1}]}}, ValueError, "no attributes"),
+        ({"param_grid": {"target_weights": ["count", "spend"]}}, ValueError, "got 'spend'"),
+        (
+            {"scoring": list_scorer("ndcg", targets="held_out", target_weights="spend")},
+            ValueError,
+            "got 'spend'",
+        ),
+        ({"scoring": list_scorer("ndcg", targets={0: {"Opera": 1}})}, ValueError, "'Opera'"),
         ({"scoring": list_scorer()}, ValueError, "refit must be one of"),
         ({"scoring": list_scorer(), "refit": "mrr"}, ValueError, "refit must be one of"),
         ({"refit": best_calibrated_within()}, ValueError, "needs the scores"),

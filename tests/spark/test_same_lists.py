@@ -55,6 +55,14 @@ def test_parameters(spark, parameters):
     assert lists[0].equals(lists[1]) == (not parameters)
 
 
+def test_weights_of_attributes_and_of_rows(spark):
+    joined = join_attributes({"genre": ITEMS, "third": {i: f"t{i % 3}" for i in ITEMS["item_id"]}})
+    weights = {"attribute_weights": {"genre": 1, "third": 4}, "target_weights": "spend"}
+    reranker = CalibratedReranker(joined, calibration=0.9, prior_strength=2, **weights)
+    history = HISTORY.assign(spend=HISTORY["item_id"] % 5)
+    assert_matches_one_process(spark, reranker, history, CANDIDATES)
+
+
 def test_an_attribute_that_one_user_has_keeps_its_weight_in_every_batch(spark):
     rare = {0: "old", 1: "new"}
     history = HISTORY[~HISTORY["item_id"].isin(rare)]

@@ -26,6 +26,8 @@ from sk_calib.datasets import make_interactions
 from sk_calib.rules import AtLeast, AtMost, Pin
 
 FOLDER = Path(__file__).parent
+# Every format, and files that a release wrote some time after its format began.
+VERSIONS = [*range(1, FORMAT_VERSION + 1), "2_9aa5d64"]
 USERS = [0, 1, 2]
 CANDIDATES = pd.DataFrame(
     {
@@ -60,6 +62,13 @@ def fitted_models():
         "default": model(),
         "learning": model(
             joined, **learning, solver=solvers.Exact(500), measure=measures.KLOverlap(0.1)
+        ),
+        "weighed": model(
+            joined,
+            rows.assign(spend=rows["item_id"] % 4),
+            attribute_weights={"genre": 1, "tier": 0},
+            target_weights="spend",
+            recommender=PopularityRecommender(exclude_seen=False),
         ),
         "stated": model(
             targets={1: {items["genres"][0].split("|")[0]: 1}},

@@ -6,15 +6,15 @@ import sys
 import pytest
 
 import sk_calib
-from sk_calib._utils._storage import FORMAT_VERSION
-from tests.stored.models import FOLDER
+from tests.stored.models import FOLDER, VERSIONS
 from tests.stored.objects import results
 
-FILES = [FOLDER / f"objects_{version}.pickle" for version in range(1, FORMAT_VERSION + 1)]
+FILES = [FOLDER / f"objects_{version}.pickle" for version in VERSIONS]
 
 
 # The files are made at the lowest versions, and scikit-learn warns of its own older classes.
 @pytest.mark.filterwarnings("ignore:Trying to unpickle estimator (Pipeline|GridSearchCV) ")
+@pytest.mark.filterwarnings("ignore:.* are training pairs too")  # the held-out rows are made up
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 @pytest.mark.parametrize("is_stored_again", [False, True])
 def test_every_stored_object_opens_whole(path, is_stored_again):

@@ -15,7 +15,7 @@ from sklearn.base import clone
 from sk_calib import CalibratedReranker, PopularityRecommender
 from sk_calib._utils._storage import FORMAT_VERSION
 from sk_calib.rules import AtMost
-from tests.stored.models import CANDIDATES, FOLDER, fitted_models, results
+from tests.stored.models import CANDIDATES, FOLDER, VERSIONS, fitted_models, results
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +23,7 @@ def models():
     return fitted_models()
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", VERSIONS)
 @pytest.mark.parametrize("suffix", ["pickle", "joblib"])
 def test_a_file_of_every_format_opens_whole(version, suffix):
     path = FOLDER / f"format_{version}.{suffix}"
