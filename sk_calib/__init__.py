@@ -3,7 +3,7 @@
 from importlib import import_module
 from types import ModuleType
 
-from sk_calib._core._ranking import Ranking, rerank
+from sk_calib._ranking._rerank import Ranking, rerank
 from sk_calib._recommenders._als import ALSRecommender
 from sk_calib._recommenders._arrays import candidates_from_arrays
 from sk_calib._recommenders._base import BaseRecommender

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from sk_calib._frames._ids import IdIndex
 from sk_calib._frames._libraries import as_pandas, build_frame, library_of, take
 from sk_calib._frames._roles import ColumnNames
-from sk_calib._frames._typing import Frame
+from sk_calib._frames._transformer import Frame
 from sk_calib._genres._catalog import read_catalog
 from sk_calib._genres._joined import checked_weights
 from sk_calib._genres._labels import label_key

@@ -1,6 +1,7 @@
 """The manual's code runs and prints what the page shows, and its links lead somewhere."""
 
 import re
+from pathlib import Path
 
 import matplotlib
 import matplotlib.pyplot as plt
@@ -77,3 +78,10 @@ def test_stale_output_fails_until_it_is_refreshed(tmp_path):
         run_page(page)
     refresh(page)
     assert run_page(page)["x"] == 2
+
+
+def test_the_architecture_page_names_files_that_exist():
+    root = Path(__file__).parents[1]
+    named = re.findall(r"`(\w+/[\w/]+\.py)`", (root / "docs/architecture.md").read_text("utf-8"))
+    assert len(named) > 10
+    assert [n for n in named if not ((root / n).exists() or (root / "sk_calib" / n).exists())] == []

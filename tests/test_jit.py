@@ -19,10 +19,10 @@ pytestmark = pytest.mark.slow
 
 PACKAGE = Path(sk_calib.__file__).parent
 # It needs one small kernel, so that it compiles quickly.
-NUMBER_IDS = """
-import pandas as pd
-from sk_calib._frames import _ids
-print(*_ids.read_ids(pd.Series([3, 1, 3]), "ids").codes, _ids.__file__)
+ONE_KERNEL = """
+import numpy as np
+from sk_calib._frames import _grouping
+print(*_grouping.repeated_rows(np.array([0, 3]), np.array([3, 3, 1]), 4) * 1, _grouping.__file__)
 """
 
 
@@ -62,7 +62,7 @@ def files_built_into(functions):
             imports[file] = imports_of(file)
         for name in names_in(function.__code__) & function.__globals__.keys():
             value = function.__globals__[name]
-            value = value.py_func if is_jitted(value) else value
+            value = inspect.unwrap(value) if isinstance(value, FunctionType) else value
             if name in imports[file]:
                 files.add(imports[file][name])
             if isinstance(value, FunctionType):
@@ -73,7 +73,9 @@ def files_built_into(functions):
 def test_the_digest_covers_every_file_that_a_kernel_is_built_from():
     users = [file for file in PACKAGE.rglob("*.py") if "_jit import" in file.read_text("utf-8")]
     values = [value for file in users for value in vars(module_of(file)).values()]
-    kernels = [value.py_func for value in values if is_jitted(value)]
+    kernels = [
+        inspect.unwrap(each) for each in values if is_jitted(getattr(each, "__wrapped__", 0))
+    ]
     formulas = [
         function
         for _, measure in inspect.getmembers(_formulas, inspect.isclass)
@@ -82,7 +84,7 @@ def test_the_digest_covers_every_file_that_a_kernel_is_built_from():
     ]
     needed = files_built_into(kernels + formulas)
     needed |= {Path(formula.__code__.co_filename) for formula in formulas}
-    assert {"_terms.py", "_log.py", "_formulas.py"} <= {file.name for file in needed}
+    assert {"_terms.py", "_scan.py", "_formulas.py"} <= {file.name for file in needed}
     assert needed - set(kernel_sources()) == set(), "add these to KERNEL_SOURCES"
 
 
@@ -103,7 +105,7 @@ def test_from_a_zip_it_runs_and_leaves_no_code_to_go_stale(tmp_path, has_home):
     places = homeless(tmp_path)
     if has_home:
         places = dict.fromkeys(places, str(tmp_path))
-    [printed] = run(NUMBER_IDS, tmp_path, PYTHONPATH=archive, **places)
+    [printed] = run(ONE_KERNEL, tmp_path, PYTHONPATH=archive, **places)
     assert printed.startswith(f"0 1 0 {archive}")
     assert not list(tmp_path.rglob("*.nbi"))
 
@@ -112,8 +114,22 @@ def test_a_folder_that_is_named_like_a_zip_needs_no_cache(tmp_path):
     folder = copy_of_the_package(tmp_path / "env.zip")  # as YARN unpacks an archive
     for each in list(filter(Path.is_dir, folder.rglob("*"))):
         (each / "__pycache__").touch()
-    [printed] = run(NUMBER_IDS, tmp_path, PYTHONPATH=str(folder), **homeless(tmp_path))
+    [printed] = run(ONE_KERNEL, tmp_path, PYTHONPATH=str(folder), **homeless(tmp_path))
     assert printed.startswith(f"0 1 0 {folder}")
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+@pytest.mark.parametrize("share", [0, 0.5])
+def test_a_truncated_cache_is_compiled_again(tmp_path, pattern, share):
+    code = ONE_KERNEL + "import sk_calib; print(sk_calib.measures.KLOverlap().overlap([1], [1]))"
+    expected = run(code, NUMBA_CACHE_DIR=str(tmp_path))
+    files = list(tmp_path.rglob(pattern))
+    assert len(files) == 3  # the kernel, and the measure's term and slope
+    for file in files:
+        file.write_bytes(file.read_bytes()[: int(share * file.stat().st_size)])
+    sizes = [file.stat().st_size for file in files]
+    assert run(code, NUMBA_CACHE_DIR=str(tmp_path)) == expected
+    assert all(file.stat().st_size > size for file, size in zip(files, sizes, strict=True))
 
 
 def test_without_the_compiler_it_says_why_it_cannot_rerank():

@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md."""
 
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -12,11 +13,11 @@ LAYERS = [
     ["model_selection", "attributes"],
     ["_reranker", "_recommenders"],
     ["metrics", "datasets"],
-    ["_core"],
-    ["_rows", "_genres"],
-    ["_frames"],
-    ["solvers", "rules"],
-    ["measures", "attention"],
+    ["_ranking"],
+    ["_model"],
+    ["_rows", "_genres", "solvers"],
+    ["_problem", "_frames"],
+    ["measures", "attention", "rules"],
     ["_utils"],
 ]
 DEPTHS = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
@@ -52,6 +53,19 @@ def test_imports_run_downwards(part):
     used = {path[0] for path in imports_in(PACKAGE / part)} - {part}
     others = [other for other in used if (part, other) not in SIDEWAYS]
     assert [other for other in others if DEPTHS.get(other, -1) <= DEPTHS[part]] == []
+
+
+def test_no_files_import_each_other_in_a_circle():
+    files = [path.relative_to(PACKAGE).with_suffix("") for path in PACKAGE.rglob("_[!_]*.py")]
+    graph = {
+        file.parts: {tuple(path[:-1]) for path in imports_in(PACKAGE / file)} for file in files
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) >= len(files)
+
+
+def test_only_the_solvers_know_their_kernels():
+    paths = [path for part in DEPTHS.keys() - {"solvers"} for path in imports_in(PACKAGE / part)]
+    assert [path for path in paths if "_kernels" in path] == []
 
 
 @pytest.mark.parametrize("part", ["integrations", "spark", "plotting", "model_selection"])

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from sk_calib._frames._ids import Ids, read_ids
 from sk_calib._frames._libraries import as_pandas
+from sk_calib._utils._arrays import run_starts
 from sk_calib._utils._jit import kernel, kernel_array
 
 _SAMPLE = 1000  # rows
@@ -33,7 +34,7 @@ def read_groups(values: pd.Series | np.ndarray, label: str) -> tuple[np.ndarray,
         is_plain = isinstance(values.dtype, np.dtype)
         cells = np.asarray(values) if is_plain else as_pandas(values).array
         if _has_runs(cells):
-            starts = _run_starts(cells)
+            starts = run_starts(cells)
             distinct = read_ids(values.take(starts[:-1]), label).distinct
             if len(distinct) == len(starts) - 1:
                 return distinct, Groups(starts, None)
@@ -45,19 +46,13 @@ def _has_runs(values: Any) -> bool:
     """A guess from the first rows. A short column is quicker to number whole, but for integers."""
     if len(values) <= _SAMPLE:
         return isinstance(values, np.ndarray) and values.dtype.kind == "i"
-    return 2 * len(_run_starts(values[:_SAMPLE])) <= _SAMPLE
-
-
-def _run_starts(values: Any) -> np.ndarray:
-    begins = np.ones(len(values) + 1, np.bool_)
-    begins[1:-1] = values[1:] != values[:-1]
-    return begins.nonzero()[0]
+    return 2 * len(run_starts(values[:_SAMPLE])) <= _SAMPLE
 
 
 def group_rows(ids: Ids) -> Groups:
     codes, n_groups = ids.codes, len(ids.distinct)
     if not (codes[1:] < codes[:-1]).any():
-        return Groups(_run_starts(codes), None)
+        return Groups(run_starts(codes), None)
     # Transposing a matrix with one cell for each row is a stable counting sort.
     cells = np.ones(len(codes), np.bool_), codes, np.arange(len(codes) + 1, dtype=np.int32)
     by_group = sp.csc_array(cells, (n_groups, len(codes))).tocsr()

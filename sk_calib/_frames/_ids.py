@@ -4,15 +4,15 @@ Ids are compared by value, in a plain form: int64 where all are whole numbers th
 objects otherwise. So 7 matches 7.0, whatever the column types.
 """
 
+import re
 from array import array as typed_array
 from collections.abc import KeysView
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import cached_property
 from itertools import repeat
 from numbers import Real
 from operator import itemgetter
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 from uuid import UUID
 
 import numpy as np
@@ -20,12 +20,14 @@ import pandas as pd
 
 from sk_calib._frames._libraries import as_pandas, without_views
 from sk_calib._utils._checks import few
-from sk_calib._utils._jit import kernel, read_only
+from sk_calib._utils._jit import kernel, kernel_array, read_only
+from sk_calib._utils._objects import cached
 from sk_calib._utils._storage import record
 
 _INTEGER_TYPES = {int, np.int32, np.int64}
 _OF_PANDAS = (pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
 _SEQUENCES = (list, tuple, range, set, KeysView)
+_MIXED_CASE = re.compile("[a-z][0-9]*[A-Z]")
 _WORTH_COMPILING = 50_000  # rows
 _FEW_IDS, _SMALL_INDEX = 1000, 200_000
 
@@ -89,8 +91,32 @@ def one_or_more_ids(ids: Any, name: str) -> pd.Series:
     return pd.Series(array, dtype=array.dtype)
 
 
-def read_id_array(ids: np.ndarray, label: str) -> Ids:
-    return read_ids(ids, label)
+def joined_ids(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """NumPy would join signed and unsigned integers as floats, and so round them."""
+    if not len(second):
+        return first
+    return np.concatenate([first, second], dtype=None if first.dtype == second.dtype else object)
+
+
+def near_twins(values: list[Any]) -> list[Any]:
+    """Two of some distinct values that differ only in case, in outer spaces, or in being text."""
+    texts = [value for value in values if isinstance(value, str)]
+    if not texts:
+        return []
+    # Short codes, such as "aB3" and "Ab3", do differ by case alone.
+    sample = texts[:: len(texts) // 200 + 1]
+    n_codes = sum(len(t) == 1 or bool(len(t) <= 8 and _MIXED_CASE.search(t)) for t in sample)
+    keys = map(str.strip, texts if len(texts) == len(values) else map(_as_text, values))
+    bare = list(keys if 10 * n_codes > len(sample) else map(str.casefold, keys))
+    if len(set(bare)) == len(bare):
+        return []
+    firsts: dict[str, Any] = {}
+    pairs = ([firsts.setdefault(key, v), v] for key, v in zip(bare, values, strict=True))
+    return next(pair for pair in pairs if pair[0] is not pair[1])
+
+
+def _as_text(value: Any) -> str:
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
 def _integer_ids(values: np.ndarray) -> Ids:
@@ -185,23 +211,23 @@ class IdIndex:
     origin: str  # in messages
 
     # An extended index looks in an older one, whose tables are built, and then in a small one.
-    _parts: ClassVar["tuple[IdIndex, IdIndex] | None"] = None  # no field, so it is not stored
+    _parts: "tuple[IdIndex, IdIndex] | None" = None
 
     def __len__(self) -> int:
         return len(self.ids)
 
-    @cached_property
+    @cached
     def _index(self) -> pd.Index:
         # pandas builds its hash table on first use, and without a lock.
         index = pd.Index(self.ids, dtype=self.ids.dtype)
         index.get_indexer(index[1:2])
         return index
 
-    @cached_property
+    @cached
     def _position_of(self) -> dict[Any, int]:
         return {id_: position for position, id_ in enumerate(self.ids.tolist())}
 
-    @cached_property
+    @cached
     def _direct_table(self) -> np.ndarray | None:
         ids = self.ids
         if (
@@ -211,8 +237,8 @@ class IdIndex:
             or ids.max() > 4 * len(ids) + 2**20
         ):
             return None
-        table = np.full(ids.max() + 3, len(ids), np.uint32)  # ids out of range clip to an end
-        table[ids + 1] = np.arange(len(ids))
+        table = np.full(ids.max() + 1, len(ids), np.uint32)
+        table[ids] = np.arange(len(ids), dtype=np.uint32)
         return table
 
     def find_few(self, ids: np.ndarray) -> np.ndarray:
@@ -224,7 +250,9 @@ class IdIndex:
                 positions[missed] += new.find_few(ids[missed])
             return positions
         if ids.dtype.kind == "i" and self._direct_table is not None:
-            return self._direct_table.take(np.add(ids, 1, dtype=np.int64), mode="clip")
+            positions = np.empty(len(ids), np.uint32)
+            _look_up(kernel_array(ids, np.int64), self._direct_table, len(self.ids), positions)
+            return positions
         keys = ids.tolist()
         try:  # twice as fast, where all are known and there are several
             return np.frombuffer(typed_array("I", itemgetter(*keys)(self._position_of)), np.uint32)
@@ -257,10 +285,13 @@ class IdIndex:
             if (place := new.find_few(id_array([id_], label))[0]) < len(new):
                 return len(old) + int(place)
             return old.position(id_, label)
+        if type(id_) in _INTEGER_TYPES and (table := self._direct_table) is not None:
+            place = table.item(id_) if 0 <= id_ < len(table) else len(self.ids)
+            return place if place < len(self.ids) else -1
         try:
             return int(self._index.get_loc(id_))
         except (KeyError, TypeError, pd.errors.InvalidIndexError):
-            return int(self.find(read_id_array(id_array([id_], label), label).distinct, label)[0])
+            return int(self.find(read_ids(id_array([id_], label), label).distinct, label)[0])
 
     def check_kind(self, id_: Any, label: str) -> None:
         if len(self.ids) and kind_of(id_) != kind_of(self.ids[0]):
@@ -277,7 +308,7 @@ class IdIndex:
                 "Were scores passed in place of ids?"
             )
 
-    @cached_property
+    @cached
     def _has_fractions(self) -> bool:
         return self.ids.dtype == object and any(map(_is_fraction, self.ids.tolist()))
 
@@ -291,11 +322,17 @@ class IdIndex:
         if not is_new.any():
             return self, positions
         positions[is_new] = len(self) + np.arange(np.count_nonzero(is_new))
-        index = IdIndex(np.concatenate([self.ids, ids[is_new]]) if len(self) else ids, self.origin)
-        old = self._parts[0] if self._parts else self
-        if 16 * (len(index) - len(old)) <= len(old):
-            vars(index)["_parts"] = old, IdIndex(index.ids[len(old) :].copy(), self.origin)
-        return index, positions
+        whole = np.concatenate([self.ids, ids[is_new]]) if len(self) else ids
+        old, parts = self._parts[0] if self._parts else self, None
+        if 16 * (len(whole) - len(old)) <= len(old):
+            parts = old, IdIndex(whole[len(old) :].copy(), self.origin)
+        return IdIndex(whole, self.origin, parts), positions
+
+
+@kernel
+def _look_up(ids: np.ndarray, table: np.ndarray, absent: int, positions: np.ndarray) -> None:
+    for at, id_ in enumerate(ids):
+        positions[at] = table[id_] if 0 <= id_ < len(table) else absent
 
 
 def _is_fraction(id_: Any) -> bool:

@@ -70,10 +70,31 @@ def library_of(source: Any) -> Library:
     return "pandas" if found is None else found[1]
 
 
-def collected(frame: Any) -> Any:
+def collected(frame: Any, name: str = "X") -> Any:
     """A frame of pandas, polars or Arrow in memory; anything else as it is."""
-    found = None if isinstance(frame, pd.DataFrame) else columns_of(frame, "X")
+    found = None if isinstance(frame, pd.DataFrame) else columns_of(frame, name)
     return frame if found is None else build_frame(*found)
+
+
+def snapshot(frame: Any, name: str) -> Any:
+    """A table as it is now, whatever happens to it or to its file later; None for no table."""
+    if isinstance(frame, pd.DataFrame | pd.Series):
+        return frame.copy(deep=pd.__version__.startswith("2."))  # pandas 3 copies on write
+    if nw.dependencies.is_pyarrow_table(frame):  # it cannot change
+        return frame
+    copy = collected(frame, name)
+    return None if copy is frame else copy
+
+
+def is_snapshot_of(copy: Any, frame: Any) -> bool:
+    """Whether `frame` still holds what `copy` does. A lazy one may not, the next time."""
+    if copy is frame or type(copy) is not type(frame):
+        return copy is frame
+    if isinstance(copy, pd.DataFrame | pd.Series) and copy.index.names != frame.index.names:
+        return False
+    with suppress(TypeError, ValueError):  # cells that cannot be compared
+        return bool(copy.equals(frame))
+    return False
 
 
 def frame_rows(frame: Any, positions: Any) -> Any:

@@ -1,13 +1,25 @@
 """The base of estimators that take and return long tables."""
 
-from typing import Any, Self
+from typing import Any, Protocol, Self, TypeVar
 
 from sklearn import get_config
 from sklearn.base import TransformerMixin
 
+from sk_calib._frames._libraries import collected
 from sk_calib._frames._table import Table
 from sk_calib._utils._checks import check_choice
-from sk_calib._utils._display import Summarised
+from sk_calib._utils._objects import Summarised, shallow_copy
+
+
+class _Table(Protocol):
+    @property
+    def columns(self) -> Any: ...
+    @property
+    def shape(self) -> Any: ...
+
+
+# For type checkers: a table comes back in the library that it came in.
+Frame = TypeVar("Frame", bound=_Table)
 
 
 class TableTransformer(TransformerMixin, Summarised, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -33,18 +45,17 @@ class TableTransformer(TransformerMixin, Summarised, auto_wrap_output_keys=None)
         return table.backend if output == "default" else output
 
     def __sklearn_clone__(self) -> Self:
-        # A Spark frame cannot be copied, and need not be: it never changes.
-        params = self.get_params(deep=False)
-        shared = {n: v for n, v in params.items() if type(v).__module__.startswith("pyspark.")}
-        rest = self._with_state(self.__dict__ | dict.fromkeys(shared)) if shared else self
+        # A query of Spark or DuckDB cannot be copied, and need not be: it never changes.
+        shared = _from_libraries(self.get_params(deep=False), "pyspark", "duckdb")
+        rest = shallow_copy(self, **dict.fromkeys(shared)) if shared else self
         twin = super(TableTransformer, rest).__sklearn_clone__()
         twin.__dict__.update(shared)
         return twin.set_output(transform=self._output)
 
-    def _with_state(self, state: dict[str, Any]) -> Self:
-        twin = object.__new__(type(self))
-        twin.__dict__ = state
-        return twin
+    def _stored_attributes(self) -> dict[str, Any]:
+        attributes = super()._stored_attributes()
+        queries = _from_libraries(attributes, "duckdb")  # they need their connection
+        return attributes | {name: collected(query, name) for name, query in queries.items()}
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -52,3 +63,7 @@ class TableTransformer(TransformerMixin, Summarised, auto_wrap_output_keys=None)
         tags.input_tags.sparse = tags.input_tags.string = tags.input_tags.categorical = True
         tags.transformer_tags.preserves_dtype = []
         return tags
+
+
+def _from_libraries(values: dict[str, Any], *libraries: str) -> dict[str, Any]:
+    return {n: v for n, v in values.items() if type(v).__module__.lstrip("_").startswith(libraries)}

@@ -1,7 +1,6 @@
 """The items and their genres."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,13 @@ from sk_calib._frames._roles import ColumnNames
 from sk_calib._frames._table import Table
 from sk_calib._genres._doubts import check_labels
 from sk_calib._genres._entries import genre_column, read_entries
-from sk_calib._genres._joined import checked_weights, match_attributes, names_of, read_attributes
-from sk_calib._genres._labels import label_key, merge_labels
-from sk_calib._genres._reading import GenreEntries, Reading
+from sk_calib._genres._joined import checked_weights, match_attributes, read_attributes
+from sk_calib._genres._labels import GenreEntries, Reading, label_key, merge_labels
+from sk_calib._problem._item_genres import ItemGenres
 from sk_calib._utils._arrays import starts_of
 from sk_calib._utils._checks import check_genre_count, few, warn
+from sk_calib._utils._objects import cached
 from sk_calib._utils._storage import record
-from sk_calib.solvers._kernels._problem import ItemGenres
 
 
 @record
@@ -40,29 +39,31 @@ class Catalog:
     # The re-ranker's `attribute_weights`. Lists are made by these, but counted and judged by the
     # table's own, so that every setting of a search meets one standard.
     chosen_weights: np.ndarray | None = None
+    _extended: ItemGenres | None = None  # `for_solvers`, where an update has brought it along
 
     def with_weights(self, attribute_weights: Any) -> "Catalog":
         """None stands for the table's own."""
         if attribute_weights is None:
-            return self if self.chosen_weights is None else replace(self, chosen_weights=None)
-        if not (names := names_of(self)):
+            plain = replace(self, chosen_weights=None, _extended=None)
+            return self if self.chosen_weights is None else plain
+        if not (names := self._names_of_attributes()):
             raise ValueError(
                 "attribute_weights needs an item_genres from sk_calib.attributes.join_attributes, "
                 f"but this one has no attributes; got {few([attribute_weights])}."
             )
         weights = checked_weights("attribute_weights", attribute_weights, names)
-        return replace(self, chosen_weights=np.array(list(weights.values())))
+        return replace(self, chosen_weights=np.array(list(weights.values())), _extended=None)
 
     @property
     def weights_in_use(self) -> np.ndarray:
         return self.attribute_weights if self.chosen_weights is None else self.chosen_weights
 
-    @cached_property
+    @cached
     def emphasis(self) -> np.ndarray:
         """By genre: the factor from the table's weights to those in use. 0 turns it off."""
         return (self.weights_in_use / self.attribute_weights)[self.attributes]
 
-    @cached_property
+    @cached
     def shares_in_use(self) -> sp.csr_array:
         return self._emphasised(self.shares)
 
@@ -74,12 +75,14 @@ class Catalog:
         scaled.eliminate_zeros()
         return scaled
 
-    @cached_property
+    @cached
     def for_solvers(self) -> ItemGenres:
+        if self._extended is not None:
+            return self._extended
         shares = self.shares_in_use
         return ItemGenres.from_rows(shares.indptr, shares.indices, shares.data, len(self.labels))
 
-    @cached_property
+    @cached
     def genre_of_key(self) -> dict[Any, int]:
         return {label_key(label): genre for genre, label in enumerate(self.labels.tolist())}
 
@@ -117,7 +120,7 @@ class Catalog:
         genres[is_new] = len(self.labels) + np.arange(np.count_nonzero(is_new))
         labels = _label_array(self.labels.tolist() + added.labels[is_new].tolist())
         check_genre_count(len(labels))
-        attributes = np.append(self.attributes, match_attributes(self, added, genres)[is_new])
+        attributes = np.append(self.attributes, self._attributes_of(added, genres)[is_new])
 
         parts = added.shares.data, genres[added.shares.indices], added.shares.indptr
         shares = sp.csr_array(parts, (len(rows) + 1, len(labels))).sorted_indices()
@@ -132,12 +135,30 @@ class Catalog:
             separator=self.separator or (entries.separator if self.separator == "" else None),
             first_widths=self.first_widths or self._widths,
         )
-        if "for_solvers" in vars(self):  # so that the next request does not wait for all rows
-            changed, shares = np.append(rows, len(items)), grown._emphasised(shares)
-            vars(grown)["for_solvers"] = self.for_solvers.extended(
-                changed, shares.indptr, shares.indices, shares.data, len(labels)
-            )
-        return grown, rows
+        # So that the next request does not wait for all rows to be prepared again.
+        changed, shares = np.append(rows, len(items)), grown._emphasised(shares)
+        parts = shares.indptr, shares.indices, shares.data
+        return replace(
+            grown, _extended=self.for_solvers.extended(changed, *parts, len(labels))
+        ), rows
+
+    def _attributes_of(self, added: "Catalog", genres: np.ndarray) -> np.ndarray:
+        """The fitted attribute of each added label. `genres` are the labels' places among all."""
+        names, given = self._names_of_attributes(), added.attribute_names
+        if not (names or given) or not len(genres):
+            return added.attributes
+        places = match_attributes(names, self.attribute_weights, given, added.attribute_weights)
+        attributes, is_known = places[added.attributes], genres < len(self.labels)
+        if (self.attributes[genres[is_known]] != attributes[is_known]).any():
+            raise ValueError("The new item_genres puts a fitted genre under another attribute.")
+        return attributes
+
+    def _names_of_attributes(self) -> tuple[str, ...]:
+        if self.attribute_names or len(self.attribute_weights) == 1:
+            return self.attribute_names
+        # Files of format 1 hold the names only as the labels' prefixes.
+        firsts = np.unique(self.attributes, return_index=True)[1]
+        return tuple(str(label).partition(":")[0] for label in self.labels[firsts])
 
     def _reading(self) -> Reading:
         """A few new rows cannot show how to read them, as the whole table did."""
@@ -161,7 +182,7 @@ class Catalog:
             )
         return entries._replace(labels=self.labels[:width].tolist())
 
-    @cached_property
+    @cached
     def _widths(self) -> tuple[int, int]:
         ids = self.items.ids
         return int(ids.max()) + 1 if ids.dtype == np.int64 else 0, len(self.labels)
@@ -183,8 +204,6 @@ def read_catalog(
     item_genres: Any, columns: ColumnNames, name: str = "item_genres", separator: str | None = None
 ) -> Catalog:
     """A `separator` is the only one, and vouches for the labels."""
-    if isinstance(item_genres, Catalog):
-        return item_genres
     reading = Reading() if separator is None else Reading(separator, is_exact=True)
     catalog = _catalog_of(read_entries(item_genres, name, "item", columns, reading), name, reading)
     if not catalog.shares.nnz:

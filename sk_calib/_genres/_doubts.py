@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sk_calib._genres._labels import label_key
-from sk_calib._genres._reading import GenreEntries
+from sk_calib._genres._labels import GenreEntries, label_key
 from sk_calib._utils._checks import few, warn
 
 _SAMPLE = 2_000  # labels; enough to show what holds for many of them

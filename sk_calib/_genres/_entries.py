@@ -17,8 +17,7 @@ from sk_calib._frames._values import is_blank
 from sk_calib._genres._cells import COLLECTIONS
 from sk_calib._genres._column import of_matrix, read_column
 from sk_calib._genres._doubts import check_padding
-from sk_calib._genres._labels import clean_label
-from sk_calib._genres._reading import GenreEntries, Reading
+from sk_calib._genres._labels import GenreEntries, Reading, clean_label
 from sk_calib._genres._wide import label_columns, wide_columns
 from sk_calib._utils._checks import check_genre_count, check_shares, few
 

@@ -1,16 +1,13 @@
 """The attributes of a table that `join_attributes` made."""
 
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sk_calib._genres._reading import GenreEntries
+from sk_calib._genres._labels import GenreEntries
 from sk_calib._utils._checks import check_number, check_shares, few, warn
-
-if TYPE_CHECKING:
-    from sk_calib._genres._catalog import Catalog
 
 
 def checked_weights(name: str, weights: Any, attributes: Collection[str]) -> dict[str, float]:
@@ -50,34 +47,21 @@ def read_attributes(
     return attributes, weights / weights.sum(), tuple(map(str, names.distinct[used]))
 
 
-def match_attributes(fitted: "Catalog", added: "Catalog", genres: np.ndarray) -> np.ndarray:
-    """The fitted attribute of each added label. `genres` are the labels' places among all."""
-    names, given = names_of(fitted), added.attribute_names
-    if not (names or given) or not len(genres):
-        return added.attributes
+def match_attributes(
+    names: tuple[str, ...], weights: np.ndarray, added: tuple[str, ...], added_weights: np.ndarray
+) -> np.ndarray:
+    """The place of each added attribute among the fitted ones."""
     if not names:
         raise ValueError("The new item_genres is joined, but the fitted one is not. Fit again.")
-    if not given or not set(given) <= set(names):
+    if not added or not set(added) <= set(names):
         raise ValueError(
             f"The fitted item_genres joins the attributes {few(names, 10)}, so new items need a "
-            f"table of those from sk_calib.attributes.join_attributes; got {few(given) or 'none'}."
+            f"table of those from sk_calib.attributes.join_attributes; got {few(added) or 'none'}."
         )
-    places = np.array([names.index(name) for name in given])
-    attributes, is_known = places[added.attributes], genres < len(fitted.labels)
-    if (fitted.attributes[genres[is_known]] != attributes[is_known]).any():
-        raise ValueError("The new item_genres puts a fitted genre under another attribute.")
-    weights = fitted.attribute_weights[places]
-    if not np.allclose(weights / weights.sum(), added.attribute_weights):
+    places = np.array([names.index(name) for name in added])
+    if not np.allclose(weights[places] / weights[places].sum(), added_weights):
         warn(
             "The new item_genres weighs the attributes differently. The fitted weights stay: "
-            f"{dict(zip(names, fitted.attribute_weights.round(3).tolist(), strict=True))}."
+            f"{dict(zip(names, weights.round(3).tolist(), strict=True))}."
         )
-    return attributes
-
-
-def names_of(catalog: "Catalog") -> tuple[str, ...]:
-    if catalog.attribute_names or len(catalog.attribute_weights) == 1:
-        return catalog.attribute_names
-    # Files of format 1 hold the names only as the labels' prefixes.
-    firsts = np.unique(catalog.attributes, return_index=True)[1]
-    return tuple(str(label).partition(":")[0] for label in catalog.labels[firsts])
+    return places

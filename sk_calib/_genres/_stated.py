@@ -10,8 +10,7 @@ import scipy.sparse as sp
 from sk_calib._frames._roles import ColumnNames
 from sk_calib._genres._catalog import Catalog
 from sk_calib._genres._entries import read_entries
-from sk_calib._genres._labels import clean_label, label_key
-from sk_calib._genres._reading import Reading
+from sk_calib._genres._labels import Reading, clean_label, label_key
 from sk_calib._utils._checks import check_shares, few, scaled_target
 
 

@@ -10,8 +10,7 @@ from sk_calib._frames._libraries import is_numeric
 from sk_calib._frames._roles import plain_name
 from sk_calib._frames._table import Table
 from sk_calib._genres._doubts import doubt
-from sk_calib._genres._labels import label_key
-from sk_calib._genres._reading import Reading
+from sk_calib._genres._labels import Reading, label_key
 from sk_calib._utils._checks import check_shares, few
 
 _DESCRIPTIONS = {

@@ -11,9 +11,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from sk_calib._frames._roles import ColumnNames
 from sk_calib._recommenders._base import BaseRecommender
-from sk_calib._utils._checks import check_flag, check_integer, check_number, draw_seed
+from sk_calib._utils._checks import check_flag, check_integer, check_number, draw_seed, require
 from sk_calib._utils._limits import MAX_FACTORS
-from sk_calib._utils._optional import require
 from sk_calib._utils._parallel import count_threads, run_pieces
 
 _BLOCK = 1024  # items whose factors, once widened, still fit the processor's cache

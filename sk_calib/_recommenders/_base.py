@@ -14,19 +14,17 @@ from sk_calib._frames._joining import of_one_type
 from sk_calib._frames._libraries import take, unwrapped
 from sk_calib._frames._roles import ColumnNames, check_columns, has_role
 from sk_calib._frames._table import Table
-from sk_calib._frames._transformer import TableTransformer
-from sk_calib._frames._typing import Frame
-from sk_calib._recommenders._answers import read_answer
-from sk_calib._recommenders._id_column import read_users
-from sk_calib._recommenders._seen import SeenItems
+from sk_calib._frames._transformer import Frame, TableTransformer
+from sk_calib._recommenders._arrays import read_answer
+from sk_calib._recommenders._seen import SeenItems, read_users
 from sk_calib._rows._candidates import Candidates
-from sk_calib._rows._interactions import Interactions, read_history
+from sk_calib._rows._interactions import Interactions, RerankerInput, read_history, read_input
 from sk_calib._rows._lists import with_others
-from sk_calib._rows._parts import Parts, read_parts
 from sk_calib._rows._stacking import from_recommender, stack
 from sk_calib._utils import _limits
 from sk_calib._utils._arrays import places_in_groups, starts_of
 from sk_calib._utils._checks import check_flag, check_integer, few, warn
+from sk_calib._utils._objects import inherits, shallow_copy
 
 _CELLS_PER_CALL = 2**24  # so that a model may score every item for all the users it is asked for
 
@@ -106,7 +104,7 @@ class BaseRecommender(TableTransformer):
         history = read_history(X, self.columns)
         if not len(history.table):
             raise ValueError("X holds no interactions, so there is nothing to learn from.")
-        draft = self._with_state(vars(self).copy())
+        draft = shallow_copy(self)
         draft._seen, draft._training_rows = SeenItems.of(history), None
         _with_matrix(draft.fit_matrix, draft._seen.matrix)
         self.__dict__ = draft.__dict__  # in one step, so that threads see the old model or the new
@@ -171,7 +169,8 @@ class BaseRecommender(TableTransformer):
 
     def _offer(self, X: Any) -> tuple[Interactions | None, Table]:
         """X's interactions if it has any, and the candidates under X's column names."""
-        fitted = self._with_state(self.__dict__)  # it keeps this model if another thread fits
+        fitted = object.__new__(type(self))
+        fitted.__dict__ = self.__dict__  # so it keeps this model if another thread fits
         seen = fitted._fitted()
         table, has_items = read_users(X, self.columns, seen.users)
         seen.check_shape(table)
@@ -240,26 +239,19 @@ def check_recommender(step: Any) -> None:
         step._check_parameters()
 
 
-def inherits(step: Any, *methods: str) -> bool:
-    """Whether the step is a BaseRecommender that has replaced none of these methods."""
-    return isinstance(step, BaseRecommender) and all(
-        getattr(type(step), method) is getattr(BaseRecommender, method) for method in methods
-    )
-
-
 def may_offer_column(step: Any, name: Any) -> bool:
     """False only if the step is sure to give candidates without this column."""
-    if not inherits(step, "transform", "_candidates"):
+    if not inherits(step, BaseRecommender, "transform", "_candidates"):
         return True
     return has_role(name) or name in check_columns(step.columns).values()
 
 
-def recommend_parts(recommender: Any, X: Any, columns: ColumnNames) -> Parts:
+def recommended_input(recommender: Any, X: Any, columns: ColumnNames) -> RerankerInput:
     """What a re-ranker would read from `recommender.transform(X)`, with nothing stacked."""
     if isinstance(recommender, FrozenEstimator):
         recommender = recommender.estimator
-    if not inherits(recommender, "transform"):
-        return read_parts(recommender.transform(X), columns)
+    if not inherits(recommender, BaseRecommender, "transform"):
+        return read_input(recommender.transform(X), columns)
     history, table = recommender._offer(X)
     user, item, *_ = table.columns
     if history is not None and len(history.table) and len(table):
@@ -269,4 +261,4 @@ def recommend_parts(recommender: Any, X: Any, columns: ColumnNames) -> Parts:
         table = replace(table, columns={**table.columns, item: items}, matrix_shape=shape)
     given = {**check_columns(columns), "user": user, "item": item}
     table = replace(table, given=given, backend=recommender._library_for(table))
-    return Parts(Candidates.of(from_recommender(table)).from_step(), lambda: history)
+    return RerankerInput(Candidates.of(from_recommender(table)).from_step(), lambda: history)

@@ -1,18 +1,19 @@
 """Another system's candidates as a step of a Pipeline."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from sk_calib._frames._joining import concatenate
-from sk_calib._frames._libraries import as_pandas
+from sk_calib._frames._libraries import as_pandas, is_snapshot_of, snapshot
 from sk_calib._frames._roles import ColumnNames
 from sk_calib._frames._table import Table
 from sk_calib._recommenders._base import BaseRecommender
 from sk_calib._rows._candidates import Candidates
+from sk_calib._rows._interactions import read_input
 from sk_calib._rows._lists import with_others
-from sk_calib._rows._parts import read_parts
 from sk_calib._utils._arrays import select_rows
 from sk_calib._utils._checks import few, warn
 
@@ -26,7 +27,8 @@ class PrecomputedRecommender(BaseRecommender):
     Parameters
     ----------
     candidates : table
-        Users, items, and scores or ranks. Other columns are passed on.
+        Users, items, and scores or ranks. Other columns are passed on. `fit` keeps the table as it
+        is then, so a later edit changes nothing; ``set_params(candidates=...)`` acts at once.
     exclude_seen : bool, default=True
         With False, the items that `fit` saw with a user stay candidates.
     columns : dict, optional
@@ -34,7 +36,8 @@ class PrecomputedRecommender(BaseRecommender):
     """
 
     _transient = (*BaseRecommender._transient, "_parsed")
-    _parsed: tuple[Any, Candidates] | None = None
+    _table: Any = None  # `candidates` as it was at fit, or when it was set afterwards
+    _parsed: Candidates | None = None
 
     def __init__(
         self, candidates: Any, *, exclude_seen: bool = True, columns: ColumnNames = None
@@ -43,20 +46,41 @@ class PrecomputedRecommender(BaseRecommender):
         self.exclude_seen = exclude_seen
         self.columns = columns
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name == "candidates" and self.__sklearn_is_fitted__():
+            self._keep_table()
+
     def fit_matrix(self, matrix: sp.csr_matrix) -> None:
         """Only check that the candidates fit the history."""
-        self._parsed = None
+        self._keep_table()
         given = self._given()
         self._seen.users.index.find(given.user_ids, given.table.label(given.names.user))
         self._seen.items.index.find(given.items.distinct, given.table.label(given.names.item))
 
+    def _keep_table(self) -> None:
+        self._table, self._parsed = snapshot(self.candidates, "candidates"), None
+
     def _given(self) -> Candidates:
-        if self._parsed is None or self._parsed[0] is not self.candidates:
-            given = read_parts(self.candidates, self.columns, "candidates").candidates
+        if self._parsed is None:
+            table = self.candidates if self._table is None else self._table
+            given = read_input(table, self.columns, "candidates").candidates
             if given.ranks is not None and len(given.table):
                 given.warn_of_ranks(given.sorted_rows().n_misranked)
-            self._parsed = self.candidates, given
-        return self._parsed[1]
+            self._parsed = given
+        return self._parsed
+
+    def _stored_attributes(self) -> dict[str, Any]:
+        attributes = super()._stored_attributes()
+        if is_snapshot_of(attributes.get("_table"), attributes["candidates"]):
+            attributes.pop("_table", None)
+        return attributes
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if self._table is None and self.__sklearn_is_fitted__():
+            with suppress(Exception):  # the file of a lazy table may be gone; the next call says so
+                self._keep_table()
 
     def _candidates(self, ids: np.ndarray, label: str) -> tuple[np.ndarray, Any, dict[Any, Any]]:
         given, seen = self._given(), self._seen

@@ -1,10 +1,11 @@
 """The scikit-learn estimator: parameters and orchestration."""
 
+import os
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
-from functools import partial
-from operator import is_, itemgetter
-from threading import Lock
+from dataclasses import replace
+from operator import itemgetter
+from threading import RLock
 from typing import Any, ClassVar, Literal, Self, overload
 
 import numpy as np
@@ -12,28 +13,23 @@ import pandas as pd
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.metaestimators import available_if
 
-from sk_calib._core._batch import Batch
-from sk_calib._core._engine import Engine
-from sk_calib._core._explain import explained_lists
-from sk_calib._core._item_columns import ItemTable
-from sk_calib._core._learning import with_items, with_rows, without_users
-from sk_calib._core._model import FittedModel
-from sk_calib._core._report import report_table
-from sk_calib._core._request import answer, as_page, read_request
-from sk_calib._core._rule_values import check_item_values
-from sk_calib._core._settings import Settings, rules_for
 from sk_calib._frames._roles import ColumnNames
-from sk_calib._frames._transformer import TableTransformer
-from sk_calib._frames._typing import Frame
-from sk_calib._recommenders._base import recommend_parts
-from sk_calib._recommenders._registry import check_tunable, fit_recommender, resolve_recommender
+from sk_calib._frames._transformer import Frame, TableTransformer
+from sk_calib._model._fitted import FittedModel
+from sk_calib._ranking._batch import Batch
+from sk_calib._ranking._engine import Engine
+from sk_calib._ranking._report import explained_lists, report_table
+from sk_calib._ranking._request import rerank_request
+from sk_calib._ranking._rule_values import check_item_values
 from sk_calib._reranker._parameters import (
-    empty_model_of,
-    item_table_of,
+    check_same_weighing,
+    check_tunable,
+    empty_engine_of,
+    engine_for,
+    fit_recommender,
     learns_prior,
-    list_parameters,
-    resumed,
-    settings_of,
+    resolve_recommender,
+    under_present_prior,
 )
 from sk_calib._reranker._trial import Trial
 from sk_calib.attention._weights import PositionWeights
@@ -128,8 +124,7 @@ class CalibratedReranker(TableTransformer):
     rules: Sequence[Rule] | None = None
     attribute_weights: Mapping[str, float] | None = None
 
-    _transient = ("_checked_settings", "_update_lock")
-    _checked_settings: tuple[tuple[Any, ...], Settings] | None = None
+    _transient = ("_update_locks",)
     _model: FittedModel
     recommender_: Any
     # With metadata routing on, Pipeline.score passes this name, and some step must know it.
@@ -189,7 +184,8 @@ class CalibratedReranker(TableTransformer):
         targets : table, mapping or matrix, optional
             Stated targets, users x genres. They override the learned ones.
         """
-        self._fit_from(empty_model_of(self), X, targets)
+        with self._lock():
+            self._fit_from(empty_engine_of(self).model, X, targets)
         return self
 
     @available_if(_has_no_recommender)
@@ -211,15 +207,14 @@ class CalibratedReranker(TableTransformer):
         if X is None and targets is None and item_genres is None:
             raise TypeError("partial_fit needs X, targets or item_genres, but all are None.")
         with self._lock():
-            is_fitted = self.__sklearn_is_fitted__()
-            model = resumed(self._model, self) if is_fitted else empty_model_of(self)
-            if item_genres is not None:
-                added, rules = ItemTable(item_genres, self.columns), check_rules(self.rules)
-                model = with_items(model, added, rules, item_table_of(self))
-                on_columns = tuple(rule for rule in rules if rule._column is not None)
-                check_item_values(on_columns, model, item_table_of(self))
+            if is_fitted := self.__sklearn_is_fitted__():
+                check_same_weighing(self._model, self)
+                engine = engine_for(self, under_present_prior(self._model, self))
+            else:
+                engine = empty_engine_of(self)
+            model = engine.model if item_genres is None else engine.with_items(item_genres)
             if is_fitted:
-                self._swap_in(with_rows(model, X, targets, self.columns))
+                self._model = model.with_rows(X, targets, self.columns).prepared()
             else:
                 self._fit_from(model, X, targets)
         return self
@@ -235,7 +230,8 @@ class CalibratedReranker(TableTransformer):
             afterwards. Unknown ids are ignored.
         """
         with self._lock():
-            self._swap_in(without_users(resumed(self._fitted_model(), self), user_ids))
+            model = under_present_prior(self._fitted_model(), self)
+            self._model = model.without_users(user_ids).prepared()
         return self
 
     @overload
@@ -354,17 +350,8 @@ class CalibratedReranker(TableTransformer):
         rules : list of objects from sk_calib.rules, optional
             For this request, after the estimator's own.
         """
-        model = self._fitted_model()
-        parameters, cached = (*list_parameters(self), model.seed), self._checked_settings
-        if cached is None or not all(map(is_, parameters, cached[0])):
-            cached = self._checked_settings = parameters, settings_of(self, model.seed)
-        settings = cached[1]
-        items, problem = read_request(model, settings, user_id, item_ids, scores, target, history)
-        if shown is not None or rules is not None or self.rules:
-            rules = rules_for(settings.solver, self.rules) + rules_for(settings.solver, rules)
-            table = item_table_of(self)
-            items, problem = as_page(items, problem, shown, rules, model, settings, table)
-        return answer(items, problem, settings)
+        engine = engine_for(self, self._fitted_model(), rules=rules)
+        return rerank_request(engine, user_id, item_ids, scores, target, history, shown)
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. Those that say how lists are made act at once.
@@ -373,7 +360,6 @@ class CalibratedReranker(TableTransformer):
         `recommender` and `random_state` wait for the next `fit`.
         """
         check_tunable(params.get("recommender", self.recommender), params)
-        self._checked_settings = None
         return super().set_params(**params)
 
     @property
@@ -387,11 +373,10 @@ class CalibratedReranker(TableTransformer):
     @property
     def targets_(self) -> pd.DataFrame:
         model = self._fitted_model()
-        rows = np.flatnonzero(model.targets.has_target[: len(model.genre_counts.users)])
+        rows = np.flatnonzero(model.targets.has_target(np.arange(len(model.genre_counts.users))))
         users = pd.Index(model.genre_counts.users.ids[rows], name=model.user_column)
-        return pd.DataFrame(
-            model.targets.dense(rows), users, model.catalog.labels.copy(), copy=False
-        )
+        shares = model.targets.matrix(rows).toarray()
+        return pd.DataFrame(shares, users, model.catalog.labels.copy(), copy=False)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_model" in vars(self)
@@ -401,6 +386,19 @@ class CalibratedReranker(TableTransformer):
         shape = self._model.genre_counts.counts.shape if self.__sklearn_is_fitted__() else (0, 0)
         hidden = "targets_" if shape[0] * shape[1] > _LARGEST_SHOWN_TARGETS else None
         return [name for name in super().__dir__() if name != hidden]
+
+    def _stored_attributes(self) -> dict[str, Any]:
+        attributes = super()._stored_attributes()
+        if model := attributes.get("_model"):
+            kept = model.item_columns.stored_beside(attributes["item_genres"], self.columns)
+            attributes["_model"] = replace(model, item_columns=kept)
+        return attributes
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if model := vars(self).get("_model"):
+            whole = model.item_columns.loaded_beside(self.item_genres, self.columns)
+            self._model = replace(model, item_columns=whole)
 
     def _fitted_model(self) -> FittedModel:
         if not self.__sklearn_is_fitted__():
@@ -413,42 +411,27 @@ class CalibratedReranker(TableTransformer):
                 "X must be a pandas, polars or Arrow table of interactions, unless targets are "
                 "stated; got None."
             )
-        check_item_values(check_rules(self.rules), model, item_table_of(self))
-        model = with_rows(model, X, targets, self.columns, learns_prior=learns_prior(self))
+        check_item_values(check_rules(self.rules), model.item_columns, model.catalog)
+        model = model.with_rows(X, targets, self.columns, learns_prior=learns_prior(self))
         if not len(model.genre_counts.users):
             raise ValueError("X holds no interactions, so there is nothing to learn from.")
         recommender = resolve_recommender(self.recommender, self.columns, model.seed, self.verbose)
         # In one step, so that a thread that serves meanwhile sees the old pair or the new.
         self.__dict__.update(_model=model, recommender_=fit_recommender(recommender, X))
 
-    def _swap_in(self, model: FittedModel) -> None:
-        model.take_over_from(self._model)
-        self._model = model
-
     def _lock(self) -> AbstractContextManager[Any]:
-        """Updates take turns, so that none is lost. Serving never waits for it."""
-        return self.__dict__.setdefault("_update_lock", Lock())
+        """Updates take turns, so that none is lost. Serving never waits for it.
+
+        Each process has its own lock, since a fork may copy one that is held.
+        """
+        return self.__dict__.setdefault("_update_locks", {}).setdefault(os.getpid(), RLock())
 
     def _batch(self, X: Any, shown: Any) -> Batch:
         engine = engine_of(self)
-        return engine.batch(engine.read(X).candidates, shown=shown)
+        return Batch.of(engine, engine.read(X).candidates, shown)
 
 
 def engine_of(reranker: CalibratedReranker) -> Engine:
     """A fitted re-ranker as the rest of the package sees it."""
     reranker._fitted_model()
-    model, recommender = itemgetter("_model", "recommender_")(vars(reranker))
-    return _engine(reranker, model, recommender)
-
-
-def empty_engine_of(reranker: CalibratedReranker) -> Engine:
-    """As `engine_of`, from the parameters alone: it knows the catalogue, and no user."""
-    return _engine(reranker, empty_model_of(reranker), None)
-
-
-def _engine(reranker: CalibratedReranker, model: FittedModel, recommender: Any) -> Engine:
-    settings = settings_of(reranker, model.seed)
-    recommend = None if recommender is None else partial(recommend_parts, recommender)
-    # Only where it is read: Spark sends the engine to every executor.
-    item_genres = reranker.item_genres if settings.rule_columns else None
-    return Engine(model, settings, reranker.columns, recommend, item_genres)
+    return engine_for(reranker, *itemgetter("_model", "recommender_")(vars(reranker)))

@@ -9,19 +9,19 @@ import scipy.sparse as sp
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-from sk_calib._core._engine import Engine
-from sk_calib._core._genre_counts import GenreCounts
-from sk_calib._core._targets import UserTargets
 from sk_calib._frames._roles import check_columns
 from sk_calib._genres._stated import read_stated_targets
+from sk_calib._model._genre_counts import GenreCounts
+from sk_calib._model._targets import NO_TARGET, UserTargets
+from sk_calib._ranking._batch import Batch
+from sk_calib._ranking._engine import Engine
 from sk_calib._recommenders._base import BaseRecommender
-from sk_calib._recommenders._id_column import read_users
+from sk_calib._recommenders._seen import read_users
 from sk_calib._rows._candidates import Candidates
-from sk_calib._rows._interactions import Interactions
-from sk_calib._rows._parts import Parts, read_parts
+from sk_calib._rows._interactions import Interactions, RerankerInput, read_input
 from sk_calib._utils._checks import warn
-from sk_calib.metrics._hits import Hits
-from sk_calib.metrics._list_genres import ListGenres
+from sk_calib.metrics._accuracy import Hits
+from sk_calib.metrics._calibration import ListGenres
 from sk_calib.metrics._registry import Judged
 from sk_calib.metrics._settings import MetricSettings
 from sk_calib.metrics._top_items import TopItems
@@ -52,9 +52,11 @@ class Trial:
             before = steps[:at]
             rows = steps[at]._training_rows if training is None else _through(before, training)
             if rows is not None:
-                candidates = read_parts(_through(steps[at:], rows), engine.columns).candidates
+                candidates = read_input(_through(steps[at:], rows), engine.columns).candidates
                 held_out = _read_by(steps[at], _through(before, X), engine)
-                return cls(candidates, Parts(candidates, lambda: held_out).held_out(), recommender)
+                return cls(
+                    candidates, RerankerInput(candidates, lambda: held_out).held_out(), recommender
+                )
             warn(
                 f"The score may leak: {type(steps[at + 1]).__name__} is given the held-out rows, "
                 f"since {type(recommender).__name__} does not hold its training rows. They are "
@@ -80,7 +82,7 @@ class Trial:
         """Who is judged, and against which targets."""
         held_out, plain = self.held_out.checked(settings.target_weights), engine.model.plain_targets
         rows = plain.rows_of(held_out.users.distinct, held_out.user_label)
-        if not len(users := np.flatnonzero(rows != plain.empty_row)):
+        if not len(users := np.flatnonzero(rows != NO_TARGET)):
             raise ValueError(
                 "No user has both a fitted history and held-out rows, so there is nothing to "
                 "score. Split within users, as sk_calib.model_selection.UserHoldout does."
@@ -88,7 +90,7 @@ class Trial:
         self._warn_of_repeats(users)
         wanted = _targets_to_judge_by(engine, held_out, settings)
         rows = wanted.rows_of(held_out.users.distinct[users], held_out.user_label)
-        if not (has_target := rows != wanted.empty_row).any():
+        if not (has_target := rows != NO_TARGET).any():
             raise ValueError(
                 f"None of the {len(users):,} users with held-out rows has a target in the scorer's "
                 "targets, so there is no calibration to judge."
@@ -130,7 +132,7 @@ class Standard:
     def judge(self, engine: Engine, settings: MetricSettings) -> Judged:
         """Make the lists. A user without one scores 0."""
         held_out, catalog = self.trial.held_out, engine.model.catalog
-        lists = engine.batch(self.trial.candidates).lists()
+        lists = Batch.of(engine, self.trial.candidates).lists()
         k = settings.k or len(engine.settings.weights)
         top = TopItems.read(lists, k, None).of_users(self.user_ids, held_out.user_label)
         listed = ListGenres(top, catalog, top.item_rows(catalog, warns=False), settings)

@@ -1,7 +1,6 @@
 """Tables of candidates or of finished lists, as each user's items in order."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +10,9 @@ from sk_calib._frames._ids import IdIndex, Ids, read_ids
 from sk_calib._frames._table import Table
 from sk_calib._frames._values import refuse_values
 from sk_calib._rows._padding import without_marks
-from sk_calib._utils._arrays import starts_of
+from sk_calib._utils._arrays import select_rows, starts_of
 from sk_calib._utils._checks import warn
+from sk_calib._utils._objects import cached
 
 
 class SortedCandidates(NamedTuple):
@@ -25,6 +25,13 @@ class SortedCandidates(NamedTuple):
     scores: np.ndarray
     n_repeats: int
     n_misranked: int  # users whose ranks give another order than their scores
+
+    def of_users(self, places: np.ndarray) -> "SortedCandidates":
+        if len(places) == len(self.users):
+            return self
+        starts, kept = select_rows(self.starts, places)
+        rows, items, scores = self.rows[kept], self.items[kept], self.scores[kept]
+        return SortedCandidates(self.users[places], starts, rows, items, scores, 0, 0)
 
 
 class CandidateColumns(NamedTuple):
@@ -81,7 +88,7 @@ class Candidates:
             refuse_values(~(scores < np.inf), scores, table.label(names.score), rule)
         return cls(table, names, users, items, groups, without_marks(scores), ranks)
 
-    @cached_property
+    @cached
     def user_index(self) -> IdIndex:
         return IdIndex(self.user_ids, self.table.name)
 

@@ -1,7 +1,8 @@
-"""Histories and held-out rows."""
+"""Histories and held-out rows, alone or beside candidates."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,6 +13,7 @@ from sk_calib._frames._roles import ColumnNames, check_columns, is_usual_name, p
 from sk_calib._frames._table import Table, try_table
 from sk_calib._frames._times import Times, read_times
 from sk_calib._frames._values import refuse_values
+from sk_calib._rows._candidates import Candidates
 from sk_calib._rows._doubts import count_misses, outcome_columns, warn_of_misses
 from sk_calib._rows._stacking import Stacked
 from sk_calib._utils._arrays import set_cells
@@ -138,3 +140,32 @@ def refuse_candidates(table: Table, target_weights: str = "count") -> None:
                 f'say so with columns={{"rating": "{name}"}}; otherwise drop it. To re-rank '
                 "candidates, pass them to transform of a re-ranker that has no recommender."
             )
+
+
+class RerankerInput(NamedTuple):
+    candidates: Candidates
+    read_history: Callable[[], Interactions | None]  # put off, since only scoring needs it
+
+    def held_out(self) -> Interactions:
+        if (history := self.read_history()) is None or not len(history.table):
+            raise ValueError(
+                "X holds candidates but no held-out rows to score them against. Put "
+                "PrecomputedRecommender(candidates) before the re-ranker, and score on held-out "
+                "rows."
+            )
+        return history
+
+
+def read_input(X: Any, columns: ColumnNames, name: str = "X") -> RerankerInput:
+    table = try_table(X, name, columns)
+    if table is None:
+        raise TypeError(
+            f"{name} must be a pandas, polars or Arrow table of candidates, got "
+            f"{type(X).__name__}. A history or user ids alone hold no candidates: put a "
+            "recommender before the re-ranker, or set its recommender=. For the last step of a "
+            "Pipeline alone, pass pipe[:-1].transform(X)."
+        )
+    if (stacked := Stacked.of(table)) is None:
+        return RerankerInput(Candidates.of(table), lambda: None)
+    candidates = Candidates.of(stacked.candidates()).from_step()
+    return RerankerInput(candidates, lambda: Interactions.of(stacked.history()))

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,27 +15,22 @@ from sk_calib._rows._padding import is_filter_mark
 from sk_calib._rows._stacking import CLASH_PREFIX, Stacked
 
 
-class ListedRows(NamedTuple):
-    """The rows of a table of candidates that were listed."""
-
-    rows: np.ndarray
-    ranks: np.ndarray
-    base_ranks: np.ndarray
-
-
-def lists_table(candidates: Candidates, picks: ListedRows) -> Table:
+def lists_table(
+    candidates: Candidates, rows: np.ndarray, ranks: np.ndarray, base_ranks: np.ndarray
+) -> Table:
+    """The `rows` of a table of candidates that were listed."""
     table, names = candidates.table, candidates.names
     taken = {
-        name: take(unwrapped(column) if name in names else column, picks.rows)
+        name: take(unwrapped(column) if name in names else column, rows)
         for name, column in table.columns.items()
     }
     listed = Table(table.name, taken, table.backend, table.given)
     columns: dict[Hashable, Any] = {name: listed.columns[name] for name in names[:2]}
-    no_scores = np.full(len(picks.rows), np.nan)
+    no_scores = np.full(len(rows), np.nan)
     added: dict[Hashable, Any] = {
-        "rank": picks.ranks,
-        "score": 1 / picks.ranks,
-        "base_rank": picks.base_ranks if names.rank is None else listed.numeric(names.rank),
+        "rank": ranks,
+        "score": 1 / ranks,
+        "base_rank": base_ranks if names.rank is None else listed.numeric(names.rank),
         "base_score": no_scores if names.score is None else listed.numeric(names.score),
     }
     others = {name: column for name, column in listed.columns.items() if name not in names}
@@ -43,6 +38,11 @@ def lists_table(candidates: Candidates, picks: ListedRows) -> Table:
         raise ValueError(f"An id column cannot be named {clash.pop()!r}: lists use it. Rename it.")
     given = {"user": names.user, "item": names.item}
     return Table("lists", with_others(columns | added, others), table.backend, given)
+
+
+def with_added(lists: Table, added: dict[Any, Any]) -> Table:
+    """Further columns of ours, at the end. They keep their names."""
+    return replace(lists, columns=with_others({}, lists.columns, added) | added)
 
 
 def with_others(

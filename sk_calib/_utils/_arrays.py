@@ -25,6 +25,13 @@ def places_in_groups(starts: np.ndarray) -> np.ndarray:
     return np.arange(starts[-1]) - np.repeat(starts[:-1], np.diff(starts))
 
 
+def run_starts(values: Any) -> np.ndarray:
+    """Where each run of equal values begins, and where the last one ends."""
+    begins = np.ones(len(values) + 1, np.bool_)
+    begins[1:-1] = values[1:] != values[:-1]
+    return begins.nonzero()[0]
+
+
 def ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     """`part / whole`, and 0 where the whole is."""
     return np.divide(part, whole, out=np.zeros(part.shape), where=whole > 0)

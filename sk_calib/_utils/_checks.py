@@ -1,15 +1,17 @@
-"""Checks of parameters, and the wording that errors and warnings share."""
+"""Checks of parameters and of extras, and the wording that errors and warnings share."""
 
+import importlib
 import inspect
 import math
 import os
 import reprlib
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
 from numbers import Integral, Real
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -93,6 +95,18 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
+def resolve_named(parameter: str, value: Any, named: Mapping[str, type], base: type) -> Any:
+    """An instance of `base`, given as one or by its name."""
+    if isinstance(value, str) and value in named:
+        return named[value]()
+    if not isinstance(value, base):
+        raise (ValueError if isinstance(value, str) else TypeError)(
+            f"{parameter} must be one of {list(named)} or an object from sk_calib.{parameter}s, "
+            f"got {few([value])}."
+        )
+    return value
+
+
 def check_flag(name: str, value: Any) -> bool:
     if not isinstance(value, Integral | np.bool_):
         raise TypeError(f"{name} must be True or False, got {few([value])}.")
@@ -163,3 +177,15 @@ def draw_seed(random_state: Any) -> int:
         "random_state must be None, an integer, a RandomState or a Generator, "
         f"got {few([random_state])}."
     )
+
+
+def require(module: str, *, extra: str, purpose: str) -> ModuleType:
+    """Import `module`, or say which extra provides it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(
+            f"{purpose} needs {package}, which comes with the '{extra}' extra: "
+            f'pip install "sk-calib[{extra}]"'
+        ) from error

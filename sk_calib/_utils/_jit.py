@@ -5,6 +5,7 @@ counting references in the inner loops.
 """
 
 import os
+import pickle
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -23,7 +24,8 @@ CHECKS_BOUNDS = os.environ.get("NUMBA_BOUNDSCHECK") == "1"
 # `_nrt=False` is the option that register_jitable documents for code that does not allocate.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 # The files whose code is built into the kernels of other files.
-KERNEL_SOURCES = ("_utils/_jit.py", "measures/*.py", "solvers/_kernels/**/*.py")
+KERNEL_SOURCES = ("_utils/_jit.py", "measures/*.py", "_problem/*.py", "solvers/_kernels/**/*.py")
+_DAMAGED_CACHE = (pickle.UnpicklingError, EOFError)  # as a full disk or a crash leaves it
 _C_FUNCTIONS: list[Any] = []  # an address is valid only while its function lives
 
 
@@ -33,15 +35,28 @@ def kernel(function: _Function) -> _Function:
     Kernels are serial and release the GIL: unlike numba's own thread pool, that survives threads
     and fork.
     """
-    return cast(
-        _Function, _cached(partial(numba.njit, nogil=True, no_cfunc_wrapper=True), function)
-    )
+    compiled = _cached(partial(numba.njit, nogil=True, no_cfunc_wrapper=True), function)
+
+    def call(*arguments: Any) -> Any:
+        try:
+            return compiled(*arguments)
+        except _DAMAGED_CACHE:
+            _clear_cache(function)
+            return compiled(*arguments)
+
+    call.__wrapped__ = compiled  # type: ignore[attr-defined]
+    return cast(_Function, call)
 
 
 def c_function(signature: Any, function: Callable[..., Any]) -> int:
     """Compile a function now, or load it from the cache, and return its address."""
     require_compiler()
-    _C_FUNCTIONS.append(compiled := _cached(partial(numba.cfunc, signature), function))
+    try:
+        compiled = _cached(partial(numba.cfunc, signature), function)
+    except _DAMAGED_CACHE:
+        _clear_cache(function)
+        compiled = _cached(partial(numba.cfunc, signature), function)
+    _C_FUNCTIONS.append(compiled)
     return int(compiled.address)
 
 
@@ -105,11 +120,16 @@ def _cached(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
     # It names cache files after the function, so a digest in the name retires stale code.
     # Inside a zip there are no files to digest, so nothing is cached.
     if digest := _source_digest():
-        function.__qualname__ += digest
+        function.__qualname__ = function.__qualname__.removesuffix(digest) + digest
         # No writable folder. Below one whose name holds ".zip", numba then looks for an archive.
         with suppress(RuntimeError, OSError, ValueError):
             return compiler(cache=True, **_OPTIONS)(function)
     return compiler(**_OPTIONS)(function)
+
+
+def _clear_cache(function: Callable[..., Any]) -> None:
+    # With nothing compiled yet, `recompile` only empties the function's index in the cache.
+    _cached(numba.njit, function).recompile()
 
 
 def kernel_sources() -> list[Path]:

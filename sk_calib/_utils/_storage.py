@@ -28,11 +28,11 @@ class Storable(BaseEstimator):
     _transient: tuple[str, ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = {name: v for name, v in vars(self).copy().items() if name not in self._transient}
-        return {
-            "format_version": FORMAT_VERSION,
-            "attributes": {name: _encode(value) for name, value in kept.items()},
-        }
+        attributes = {name: _encode(value) for name, value in self._stored_attributes().items()}
+        return {"format_version": FORMAT_VERSION, "attributes": attributes}
+
+    def _stored_attributes(self) -> dict[str, Any]:
+        return {name: v for name, v in vars(self).copy().items() if name not in self._transient}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format_version"] > FORMAT_VERSION:
@@ -47,7 +47,8 @@ class Storable(BaseEstimator):
 def record(cls: _Record) -> _Record:
     """Let a dataclass of fitted state be stored. Its name and fields are part of the format.
 
-    Older files open if a new field has a default, and a new name is listed in `RENAMED`.
+    Older files open if a new field has a default, and a new name is listed in `RENAMED`. A field
+    whose name begins with "_" only saves work, and is not stored.
     """
     _RECORDS[cls.__name__] = cls
     return cls
@@ -55,10 +56,10 @@ def record(cls: _Record) -> _Record:
 
 def _encode(value: Any) -> Any:
     if dataclasses.is_dataclass(value) and _RECORDS.get(type(value).__name__) is type(value):
-        fields = {f.name: _encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
-        return {_TAG: type(value).__name__, **fields}
+        names = [field.name for field in dataclasses.fields(value) if field.name[0] != "_"]
+        return {_TAG: type(value).__name__, **{n: _encode(getattr(value, n)) for n in names}}
     if type(value) is sp.csr_array:
-        parts = (value.data, value.indices, value.indptr)
+        parts = (value.data, value.indices, value.indptr) if value.nnz else value.shape
         return {_TAG: "csr", "parts": parts, "shape": value.shape}
     if type(value) is pd.DataFrame:
         return _encode_frame(value)

@@ -6,8 +6,7 @@ from pathlib import Path
 from sklearn.datasets import get_data_home
 from sklearn.utils import Bunch
 
-from sk_calib._utils._checks import check_choice
-from sk_calib._utils._optional import require
+from sk_calib._utils._checks import check_choice, require
 from sk_calib.datasets._dataset import check_min_rating
 from sk_calib.datasets._movielens import check_path, load_movielens
 

@@ -3,7 +3,7 @@
 import pandas as pd
 from sklearn.utils import Bunch
 
-from sk_calib._utils._optional import require
+from sk_calib._utils._checks import require
 from sk_calib.datasets._dataset import (
     INTERACTION_TYPES,
     Dataset,

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from sk_calib._reranker._estimator import CalibratedReranker
-from sk_calib.model_selection._estimators import shallow_copy
+from sk_calib._utils._objects import shallow_copy
 
 _USUAL_NAMES = {
     "user": "user_id",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations  # the site imports this with stand-ins, which lack `|`
 
-from sk_calib._utils._optional import require
+from sk_calib._utils._checks import require
 
 require("rectools", extra="rectools", purpose="sk_calib.integrations.rectools")
 

@@ -1,17 +1,37 @@
-"""The measures that have a closed formula."""
+"""The measures that have a closed formula, and their names."""
 
 import math
 from contextlib import AbstractContextManager, nullcontext
 from functools import lru_cache
 from typing import Any
 
-from sk_calib._utils._checks import check_number
+import numpy as np
+
+from sk_calib._utils._checks import check_number, resolve_named
 from sk_calib._utils._jit import inlined
-from sk_calib.measures._base import SummedMeasure
-from sk_calib.measures._log import LN_2, log
+from sk_calib.measures._base import Measure, SummedMeasure
 from sk_calib.measures._terms import ScalarFormula, Term, compiled
 
 _TINY = 1e-290  # stands in for 0 under a fraction bar
+
+
+LN_2 = math.log(2)
+_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+
+@inlined
+def log(x: float) -> float:
+    """The natural logarithm of a positive normal number. Unlike math.log, it vectorises."""
+    # x = m * 2^exponent with m near 1, and ln(m) = 2 atanh((m - 1) / (m + 1)).
+    bits = np.float64(x).view(np.int64)
+    exponent = (bits - _SQRT_HALF_BITS) >> 52
+    m = np.int64(bits - (exponent << 52)).view(np.float64)
+    s = (m - 1) / (m + 1)
+    s2 = s * s
+    s4 = s2 * s2
+    even = 1 + s4 * (1 / 5 + s4 * (1 / 9 + s4 * (1 / 13 + s4 * (1 / 17))))
+    odd = 1 / 3 + s4 * (1 / 7 + s4 * (1 / 11 + s4 * (1 / 15 + s4 * (1 / 19))))
+    return float(np.int32(exponent) * LN_2 + 2 * s * (even + s2 * odd))
 
 
 class _FormulaMeasure(SummedMeasure):
@@ -159,3 +179,18 @@ class PowerOverlap(_FormulaMeasure):
     @inlined
     def _slope(p: float, q: float, beta: float) -> float:
         return beta * (p / (q + _TINY)) ** (1 - beta)
+
+
+NAMED_MEASURES: dict[str, type[Measure]] = {
+    "hellinger": HellingerOverlap,
+    "total_variation": TotalVariationOverlap,
+    "jensen_shannon": JensenShannonOverlap,
+    "triangular": TriangularOverlap,
+    "kl": KLOverlap,
+}
+
+
+def resolve_measure(measure: str | Measure) -> Measure:
+    resolved: Measure = resolve_named("measure", measure, NAMED_MEASURES, Measure)
+    resolved._check()
+    return resolved

@@ -1,20 +1,81 @@
 """How well the lists match the targets, and how much they cover."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-from sk_calib._core._genre_counts import GenreCounts
-from sk_calib._core._targets import UserTargets
+import numpy as np
+import scipy.sparse as sp
+
 from sk_calib._frames._roles import ColumnNames
-from sk_calib._genres._catalog import read_catalog
+from sk_calib._genres._catalog import Catalog, read_catalog
 from sk_calib._genres._stated import read_stated_targets
+from sk_calib._model._genre_counts import GenreCounts
+from sk_calib._model._targets import NO_TARGET, UserTargets
 from sk_calib._rows._interactions import is_history, read_history
-from sk_calib.attention._weights import PositionWeights
+from sk_calib.attention._weights import PositionWeights, resolve_weights
+from sk_calib.measures import KLOverlap
 from sk_calib.measures._base import Measure
-from sk_calib.measures._registry import resolve_measure
-from sk_calib.metrics._list_genres import ListGenres
-from sk_calib.metrics._registry import float_or_table
+from sk_calib.measures._formulas import resolve_measure
 from sk_calib.metrics._settings import MetricSettings
-from sk_calib.metrics._top_items import TopItems
+from sk_calib.metrics._top_items import TopItems, float_or_table
+
+
+class ListGenres(NamedTuple):
+    """The genres of the listed items."""
+
+    top: TopItems
+    catalog: Catalog
+    item_rows: np.ndarray
+    settings: MetricSettings
+    targets: sp.csr_array = None  # a row for each list; coverage needs none
+
+    def checked(self, metric: Callable[["ListGenres"], Any]) -> Any:
+        """The values of a metric, with a warning if the order of tied rows decides them."""
+
+        def of(top: TopItems) -> Any:
+            rows = top.item_rows(self.catalog, warns=False)
+            return metric(self._replace(top=top, item_rows=rows))
+
+        values = metric(self)
+        self.top.warn_of_ties(values, of)
+        return values
+
+    def overlap(self) -> np.ndarray:
+        measure, position_weights = self.settings.measure, self.settings.position_weights
+        sizes = self.top.sizes
+        weights = resolve_weights(position_weights, int(sizes.max(initial=1)))
+        attention = np.repeat(np.cumsum(weights)[sizes - 1], sizes)
+        return measure._overlaps(
+            self.targets, self._mixes(weights[self.top.positions()] / attention)
+        )
+
+    def miscalibration(self) -> np.ndarray:
+        return self.settings.measure._to_miscalibration(self.overlap())
+
+    def kl_divergence(self, alpha: float = 0.01) -> np.ndarray:
+        settings = MetricSettings(None, resolve_measure(KLOverlap(alpha)), "uniform")
+        return self._replace(settings=settings).miscalibration()
+
+    def mean_absolute_calibration_error(self) -> np.ndarray:
+        sizes, positions, targets = self.top.sizes, self.top.positions(), self.targets
+        errors, sums = np.zeros(len(sizes)), sp.csr_array(targets.shape)
+        lengths = np.maximum(sizes, 1)  # an empty list misses the whole target
+        for length in range(1, lengths.max() + 1):
+            sums = sums + self._mixes((positions == length - 1).astype(np.float64))
+            errors += abs(targets - sums / length).sum(axis=1) * (length <= lengths)
+        return errors / lengths / targets.shape[1]
+
+    def genre_coverage(self) -> np.ndarray:
+        mixes = self._mixes(np.ones(len(self.item_rows)))
+        return np.diff(mixes.indptr) / len(np.unique(self.catalog.shares.indices))
+
+    def catalog_coverage(self) -> float:
+        n_items = len(self.catalog.items)
+        return np.count_nonzero(np.unique(self.item_rows) < n_items) / n_items
+
+    def _mixes(self, weights: np.ndarray) -> sp.csr_array:
+        shape = len(self.top.users), self.catalog.shares.shape[0]
+        return sp.csr_array((weights, self.item_rows, self.top.starts), shape) @ self.catalog.shares
 
 
 @float_or_table
@@ -159,7 +220,7 @@ def _matched(lists: Any, targets: Any, item_genres: Any, settings: MetricSetting
         genre_counts = genre_counts.with_stated(*read_stated_targets(targets, catalog, columns))
     wanted = UserTargets.of(genre_counts, catalog)
     rows = wanted.rows_of(top.user_ids, top.user_label)
-    has_target = rows != wanted.empty_row
+    has_target = rows != NO_TARGET
     top = top.where(has_target, "a target")
     return ListGenres(
         top, catalog, top.item_rows(catalog), settings, wanted.matrix(rows[has_target])

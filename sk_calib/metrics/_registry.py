@@ -1,13 +1,9 @@
 """The one list of metrics, which scorers, curves and pictures all read."""
 
-from collections.abc import Callable
-from typing import Any, Literal, NamedTuple, ParamSpec, Protocol, cast, overload
+from typing import Any, NamedTuple
 
-from sk_calib._frames._typing import Frame
-from sk_calib.metrics._hits import Hits
-from sk_calib.metrics._list_genres import ListGenres
-
-_P = ParamSpec("_P")
+from sk_calib.metrics._accuracy import Hits
+from sk_calib.metrics._calibration import ListGenres
 
 
 class Judged(NamedTuple):
@@ -46,19 +42,3 @@ METRICS = {
 def values_of(name: str, judged: Judged) -> Any:
     genres = judged.matched if METRICS[name].needs_target else judged.listed
     return getattr(judged.hits if hasattr(Hits, name) else genres, name)()
-
-
-class _MetricFunction(Protocol[_P]):
-    @overload
-    def __call__(self, lists: Frame, *args: Any, per_user: Literal[True], **more: Any) -> Frame: ...  # type: ignore[overload-overlap]
-    @overload
-    def __call__(self, *args: Any, per_user: Literal[False], **more: Any) -> float: ...
-    @overload
-    def __call__(self, *args: Any, per_user: bool, **more: Any) -> Any: ...
-    @overload
-    def __call__(self, *args: _P.args, **more: _P.kwargs) -> float: ...
-
-
-def float_or_table(metric: Callable[_P, Any]) -> _MetricFunction[_P]:
-    """Tell type checkers that a metric gives a float, or a table with `per_user=True`."""
-    return cast(_MetricFunction[_P], metric)

@@ -11,7 +11,7 @@ from sk_calib._utils._checks import check_integer, few
 from sk_calib.attention._weights import PositionWeights, resolve_weights
 from sk_calib.measures import HellingerOverlap
 from sk_calib.measures._base import Measure
-from sk_calib.measures._registry import resolve_measure
+from sk_calib.measures._formulas import resolve_measure
 
 
 @dataclass(frozen=True)

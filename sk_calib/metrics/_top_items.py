@@ -1,12 +1,13 @@
 """Lists as the metrics see them."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, ParamSpec, Protocol, cast, overload
 
 import numpy as np
 
 from sk_calib._frames._ids import IdIndex
 from sk_calib._frames._roles import ColumnNames
+from sk_calib._frames._transformer import Frame
 from sk_calib._genres._catalog import Catalog
 from sk_calib._rows._candidates import Candidates, SortedCandidates
 from sk_calib._rows._doubts import warn_of_late_starts, warn_of_restarts
@@ -14,6 +15,7 @@ from sk_calib._rows._lists import per_user_table, read_lists
 from sk_calib._utils._arrays import places_in_groups, select_rows, starts_of
 from sk_calib._utils._checks import check_flag, check_integer, warn
 
+_P = ParamSpec("_P")
 _TELLING_CHANGE = 0.25  # of a metric's values, under another order of tied rows
 
 
@@ -127,3 +129,19 @@ def _reordered(
     ties, items, is_kept = ties[near], rows.items[near], places[near] < k
     keys = np.linspace(0.5, 0, len(near)), *np.random.default_rng(0).random((2, len(near))) / 2
     return tuple(items[np.argsort(ties + key, kind="stable")[is_kept]] for key in keys)
+
+
+class _MetricFunction(Protocol[_P]):
+    @overload
+    def __call__(self, lists: Frame, *args: Any, per_user: Literal[True], **more: Any) -> Frame: ...  # type: ignore[overload-overlap]
+    @overload
+    def __call__(self, *args: Any, per_user: Literal[False], **more: Any) -> float: ...
+    @overload
+    def __call__(self, *args: Any, per_user: bool, **more: Any) -> Any: ...
+    @overload
+    def __call__(self, *args: _P.args, **more: _P.kwargs) -> float: ...
+
+
+def float_or_table(metric: Callable[_P, Any]) -> _MetricFunction[_P]:
+    """Tell type checkers that a metric gives a float, or a table with `per_user=True`."""
+    return cast(_MetricFunction[_P], metric)

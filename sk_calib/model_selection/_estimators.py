@@ -1,6 +1,5 @@
 """Finding the re-ranker in an estimator, and what reaches it."""
 
-from dataclasses import replace
 from typing import Any, Self
 
 from sklearn.base import BaseEstimator
@@ -9,10 +8,11 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from sk_calib._core._engine import Engine
 from sk_calib._frames._roles import ColumnNames, check_columns
+from sk_calib._ranking._engine import Engine
 from sk_calib._reranker._estimator import CalibratedReranker, engine_of
 from sk_calib._utils._checks import few
+from sk_calib._utils._objects import shallow_copy
 
 
 class StandIn(BaseEstimator):
@@ -47,11 +47,6 @@ def final_reranker(estimator: Any) -> CalibratedReranker:
     return reranker
 
 
-def has_own(reranker: CalibratedReranker, method: str) -> bool:
-    """Whether a subclass has replaced the method, so that no shortcut may stand for it."""
-    return getattr(type(reranker), method) is not getattr(CalibratedReranker, method)
-
-
 def path_to_reranker(estimator: Any) -> str:
     """What stands before the re-ranker's parameters in `set_params`."""
     if not isinstance(estimator, Pipeline):
@@ -84,7 +79,7 @@ def final_step(estimator: Any, X: Any) -> tuple[Engine, Any]:
 
 def engine_with(reranker: CalibratedReranker, columns: ColumnNames) -> Engine:
     engine = engine_of(reranker)
-    return replace(engine, columns=check_columns(engine.columns) | check_columns(columns))
+    return engine._replace(columns=check_columns(engine.columns) | check_columns(columns))
 
 
 def best_estimator_of(search: Any) -> Any:
@@ -110,11 +105,4 @@ def with_last_steps(estimator: Any, *steps: Any) -> Any:
         steps = (with_last_steps(last, *steps),)
     copy, names = shallow_copy(estimator), [name for name, _ in estimator.steps[-len(steps) :]]
     copy.steps = [*estimator.steps[: -len(steps)], *zip(names, steps, strict=True)]
-    return copy
-
-
-def shallow_copy(estimator: Any) -> Any:
-    """`copy.copy` would go through the stored form, which copies every table."""
-    copy = object.__new__(type(estimator))
-    vars(copy).update(vars(estimator))
     return copy

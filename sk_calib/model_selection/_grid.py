@@ -9,28 +9,21 @@ from typing import Any
 from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 
-from sk_calib._core._engine import Engine
-from sk_calib._core._item_columns import ItemTable
-from sk_calib._core._rule_values import check_item_values
 from sk_calib._frames._libraries import frame_rows
 from sk_calib._frames._roles import ColumnNames, check_columns
 from sk_calib._frames._table import try_table
 from sk_calib._genres._stated import read_stated_targets
-from sk_calib._recommenders._base import check_recommender, inherits, may_offer_column
-from sk_calib._recommenders._registry import resolve_recommender
-from sk_calib._reranker._estimator import empty_engine_of
-from sk_calib._reranker._parameters import LIST_PARAMETERS
+from sk_calib._ranking._engine import Engine
+from sk_calib._ranking._rule_values import check_item_values
+from sk_calib._recommenders._base import BaseRecommender, check_recommender, may_offer_column
+from sk_calib._reranker._estimator import CalibratedReranker
+from sk_calib._reranker._parameters import LIST_PARAMETERS, empty_engine_of, resolve_recommender
 from sk_calib._reranker._trial import steps_in
 from sk_calib._rows._interactions import row_weights
 from sk_calib._utils._checks import few, warn
+from sk_calib._utils._objects import inherits, shallow_copy
 from sk_calib.metrics._settings import MetricSettings
-from sk_calib.model_selection._estimators import (
-    final_reranker,
-    has_own,
-    last_steps,
-    shallow_copy,
-    with_last_steps,
-)
+from sk_calib.model_selection._estimators import final_reranker, last_steps, with_last_steps
 
 Setting = Mapping[str, Any]
 
@@ -83,11 +76,12 @@ def group_settings(estimator: Any, settings: Sequence[Setting]) -> list[list[lis
         params, recommender = reranker.get_params(deep=False), reranker.recommender
         of_targets = {name: value for name, value in params.items() if name not in LIST_PARAMETERS}
         targets = fingerprint([type(reranker), of_targets])
-        source = [with_last_steps(whole, None), recommender, has_own(reranker, "fit")]
+        has_own_fit = not inherits(reranker, CalibratedReranker, "fit")
+        source = [with_last_steps(whole, None), recommender, has_own_fit]
         if recommender is not None:  # it takes the re-ranker's columns, and "als" its seed too
             source += [reranker.columns, isinstance(recommender, str) and reranker.random_state]
         # A subclass's fit may choose the rows that its recommender trains on.
-        trains_apart = recommender is not None and has_own(reranker, "fit")
+        trains_apart = recommender is not None and has_own_fit
         candidates = fingerprint(source), trains_apart and targets
         groups.setdefault(candidates, {}).setdefault(targets, []).append(number)
     return [list(by_targets.values()) for by_targets in groups.values()]
@@ -116,17 +110,16 @@ def check_settings(
     for setting in settings:
         reranker = final_reranker(whole := configured(estimator, setting))
         reranker.random_state = deepcopy(reranker.random_state)  # a check must not advance it
-        table = ItemTable(reranker.item_genres, reranker.columns)
-        source = fingerprint([*table])
-        reranker.item_genres = catalogs.get(source, reranker.item_genres)
+        source = fingerprint([reranker.item_genres, reranker.columns])
         try:
-            engine = empty_engine_of(reranker)
-            catalogs = {source: engine.model.catalog}
+            engine = empty_engine_of(reranker, catalogs.get(source))
+            catalog, item_columns = engine.model.catalog, engine.model.item_columns
+            catalogs = {source: (catalog, item_columns)}
             own = resolve_recommender(reranker.recommender, reranker.columns, 0, False)
             for step in steps_of(whole):
                 check_recommender(step)
             may_have = partial(may_offer_column, _source_of_candidates(whole, own))
-            check_item_values(engine.settings.rules, engine.model, table, may_have)
+            check_item_values(engine.rules, item_columns, catalog, may_have)
             sees_X = _reads_rows_as_given(whole)
             if (key := (source, reranker.target_weights, sees_X)) not in checked:
                 checked.add(key)
@@ -143,8 +136,10 @@ def _reads_rows_as_given(estimator: Any) -> bool:
     """False if a step might add a column of weights to the rows, or mend one."""
     *before, reranker = steps_in(estimator)
     own = steps_in(reranker.recommender)
-    is_plain = all(inherits(step, "transform", "fit_transform") for step in (*before, *own))
-    return is_plain and not any(has_own(reranker, method) for method in ("fit", "score"))
+    is_plain = all(
+        inherits(step, BaseRecommender, "transform", "fit_transform") for step in (*before, *own)
+    )
+    return is_plain and inherits(reranker, CalibratedReranker, "fit", "score")
 
 
 def _check_weights(X: Any, columns: ColumnNames, target_weights: str) -> None:
@@ -165,7 +160,7 @@ def _check_judge(
 def _source_of_candidates(estimator: Any, own_recommender: Any) -> Any:
     """The step whose output the rules will read, or None if that cannot be known."""
     *before, reranker = last_steps(estimator)
-    if any(has_own(reranker, method) for method in ("transform", "predict", "score")):
+    if not inherits(reranker, CalibratedReranker, "transform", "predict", "score"):
         return None  # a subclass may add columns on the way
     if own_recommender is not None:
         return own_recommender

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from sk_calib._reranker._estimator import CalibratedReranker
 from sk_calib._utils._checks import few
+from sk_calib._utils._objects import inherits
 from sk_calib.metrics._settings import MetricSettings
-from sk_calib.model_selection._estimators import final_reranker, has_own
+from sk_calib.model_selection._estimators import final_reranker
 from sk_calib.model_selection._scorers import (
     check_rule_has_scores,
     checked_names,
@@ -91,7 +93,7 @@ def _named(scoring: Any) -> Any:
 
 def own_score(estimator: Any, X: Any, y: Any = None) -> float:
     """The re-ranker's `score`; but unlike `Pipeline.score`, it lets no step read the answers."""
-    if has_own(final_reranker(estimator), "score"):
+    if not inherits(final_reranker(estimator), CalibratedReranker, "score"):
         return float(estimator.score(X, y))
     return judge(estimator, X, MetricSettings()).default_score()
 
@@ -101,7 +103,7 @@ def _score(scorer: Callable[..., Any], fitted: Any, shared: SharedFit) -> Any:
     if (parts := parts_of_list_scorer(scorer)) is not None:
         metrics, settings = parts
         return mean_scores(metrics, shared.judge(fitted, settings)[1])
-    if scorer is own_score and not has_own(final_reranker(fitted), "score"):
+    if scorer is own_score and inherits(final_reranker(fitted), CalibratedReranker, "score"):
         return shared.judge(fitted, MetricSettings())[1].default_score()
     return _call(scorer, fitted, shared.test)
 

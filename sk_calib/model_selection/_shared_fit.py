@@ -9,19 +9,18 @@ from sklearn.base import clone
 
 from sk_calib._frames._libraries import as_pandas
 from sk_calib._frames._table import read_table
-from sk_calib._recommenders._base import inherits
+from sk_calib._recommenders._base import BaseRecommender
 from sk_calib._reranker._estimator import CalibratedReranker, engine_of
 from sk_calib._reranker._trial import Standard, Trial
 from sk_calib._rows._stacking import FLAG
+from sk_calib._utils._objects import inherits, shallow_copy
 from sk_calib.metrics._registry import Judged
 from sk_calib.metrics._settings import MetricSettings
 from sk_calib.model_selection._estimators import (
     StandIn,
     engine_with,
     final_reranker,
-    has_own,
     last_steps,
-    shallow_copy,
     with_last_steps,
 )
 from sk_calib.model_selection._grid import LIST_PARAMETERS, copy_objects, fingerprint
@@ -87,9 +86,7 @@ class SharedFit:
             learned = clone(wanted).fit(first.X, **first.params)
             self._recommender = learned.recommender_
             return learned
-        alone = shallow_copy(wanted)
-        alone.recommender = None
-        learned = clone(alone).fit(first.X, **first.params)
+        learned = clone(shallow_copy(wanted, recommender=None)).fit(first.X, **first.params)
         learned.recommender, learned.recommender_ = wanted.recommender, self._recommender
         return learned
 
@@ -97,8 +94,12 @@ class SharedFit:
 def _fit_first_steps(estimator: Any, train: Rows, params: Mapping[str, Any]) -> _FirstSteps:
     """The re-ranker's `fit` reads no candidates, so a recommender just before it draws none."""
     *before, reranker = last_steps(estimator)
-    is_plain = all(map(names_targets, params)) and not has_own(reranker, "fit")
-    skips = is_plain and bool(before) and inherits(before[-1], "transform", "fit_transform")
+    is_plain = all(map(names_targets, params)) and inherits(reranker, CalibratedReranker, "fit")
+    skips = (
+        is_plain
+        and bool(before)
+        and inherits(before[-1], BaseRecommender, "transform", "fit_transform")
+    )
     end = ("passthrough", StandIn(reranker)) if skips else (StandIn(reranker),)
     fitted = clone(with_last_steps(estimator, *end)).fit(*train, **params)
     X, params = last_steps(fitted)[-1].given_

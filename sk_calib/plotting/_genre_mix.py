@@ -6,10 +6,20 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from sk_calib._ranking._batch import Batch
+from sk_calib._ranking._engine import Engine
+from sk_calib._ranking._report import genre_masses
+from sk_calib._ranking._solving import base_lists
+from sk_calib._rows._candidates import Candidates
 from sk_calib._utils._checks import check_integer, check_shares, few
-from sk_calib.plotting._axes import add_to_legend, matplotlib_module, resolve_axes, show_percent
-from sk_calib.plotting._text import as_typed
-from sk_calib.plotting._user_mixes import UserMixes
+from sk_calib.model_selection._estimators import final_step
+from sk_calib.plotting._axes import (
+    add_to_legend,
+    as_typed,
+    matplotlib_module,
+    resolve_axes,
+    show_percent,
+)
 
 _COLORS = {"target": "0.6", "base": "C1", "calibrated": "C0"}
 _BAR_HEIGHT = 0.27
@@ -76,10 +86,13 @@ class GenreMixDisplay:
             Its ``shares`` has every genre.
         """
         matplotlib_module("axes")  # a missing extra should show before the work, not after
-        mixes = UserMixes.of(estimator, X, user_id)
-        title = f"User {mixes.user_id}" if title is None else title
-        target_name = "History" if mixes.is_plain_history else "Target"
-        display = cls(mixes.shares, title=title, target_name=target_name)
+        engine, reaching = final_step(estimator, X)
+        own, plain = _of_user(engine.read(reaching).candidates, user_id), engine.model.plain_targets
+        shares = _shares(engine, own)
+        history = plain.matrix(plain.rows_of(own.user_ids, "user_id")).toarray()[0]
+        title = f"User {own.user_ids[0]}" if title is None else title
+        target_name = "History" if np.allclose(shares["target"], history) else "Target"
+        display = cls(shares, title=title, target_name=target_name)
         return display.plot(ax, max_genres=max_genres)
 
     def plot(self, ax: Any = None, *, max_genres: int = 15) -> Self:
@@ -144,3 +157,29 @@ def _wrapped(label: Any, width: int) -> str:
         return text
     lines = textwrap.wrap(text, width)
     return "\n".join(lines[:2]) + ("…" if len(lines) > 2 else "")
+
+
+def _of_user(candidates: Candidates, user_id: Any) -> Candidates:
+    users = candidates.user_ids
+    if user_id is None and len(users) != 1:
+        raise ValueError(f"X has candidates for {len(users):,} users. Choose one with user_id=.")
+    code = 0 if user_id is None else candidates.user_index.position(user_id, "user_id")
+    if code < 0:
+        raise ValueError(
+            f"X has no candidates for user {few([user_id])}; its users are {few(users)}."
+        )
+    return candidates.of_user(code)
+
+
+def _shares(engine: Engine, own: Candidates) -> pd.DataFrame:
+    """One user's target and lists, as shares of each genre."""
+    catalog, solved = engine.model.catalog, Batch.of(engine, own).map(lambda *solved: solved)
+    if not solved:
+        raise ValueError(f"Every candidate of user {few(own.user_ids)} is filtered out.")
+    [(page, solution)] = solved
+    mixes = {"target": page.problem.targets.matrix(len(catalog.labels))}
+    base = base_lists(engine.settings, page.problem)
+    for name, lists in ("base", base), ("calibrated", solution.lists):
+        mixes[name] = genre_masses(page, lists, catalog)[2]
+    shares = {name: mix.toarray()[0] for name, mix in mixes.items()}
+    return pd.DataFrame(shares, index=pd.Index(catalog.labels, name="genre"))

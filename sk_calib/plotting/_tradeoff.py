@@ -8,8 +8,13 @@ import pandas as pd
 from sk_calib._utils._checks import check_flag, few
 from sk_calib.metrics._registry import METRICS
 from sk_calib.model_selection import tradeoff_curve
-from sk_calib.plotting._axes import add_to_legend, matplotlib_module, resolve_axes, show_percent
-from sk_calib.plotting._text import as_typed
+from sk_calib.plotting._axes import (
+    add_to_legend,
+    as_typed,
+    matplotlib_module,
+    resolve_axes,
+    show_percent,
+)
 
 _LABEL_GAP = 0.06  # between marked strengths, as a share of the axes
 

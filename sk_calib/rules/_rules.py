@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from sk_calib._utils._checks import check_integer, few
-from sk_calib._utils._display import Summarised
+from sk_calib._utils._objects import Summarised
 
 ItemValues: TypeAlias = "Hashable | Mapping[Any, Any] | pd.Series"
 _LARGEST = 2**62

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sk_calib._utils._arrays import run_starts
 from sk_calib.spark._frames import AliasedFrame
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ def pack(name: str, n_rows: int, pieces: Iterable["pa.RecordBatch"]) -> Iterator
         narrow = buckets.astype(np.min_scalar_type(buckets.max()))  # NumPy then sorts by radix
         for rows in table.take(np.argsort(narrow, kind="stable")).to_batches():
             buckets = rows[BUCKET].to_numpy()
-            starts = np.union1d(_run_starts(buckets), np.arange(0, len(rows), _ROWS_PER_PACK))
+            starts = np.union1d(run_starts(buckets), np.arange(0, len(rows), _ROWS_PER_PACK))
             cells = rows.drop_columns(BUCKET).to_struct_array()
             packs = pa.ListArray.from_arrays(starts.astype(np.int32), cells)
             sizes = np.diff(starts).astype(np.int64)
@@ -97,7 +98,7 @@ def whole_buckets(pieces: Iterable["pa.RecordBatch"], n_rows: int) -> Iterator["
     count, last = 0, None
     for piece in pieces:
         buckets, sizes = piece[BUCKET].to_numpy(), piece[SIZE].to_numpy()
-        for first, end in pairwise(_run_starts(buckets).tolist()):
+        for first, end in pairwise(run_starts(buckets).tolist()):
             if count >= n_rows and buckets[first] != last:
                 yield pa.Table.from_batches(held)
                 held, count = [], 0
@@ -105,7 +106,3 @@ def whole_buckets(pieces: Iterable["pa.RecordBatch"], n_rows: int) -> Iterator["
             count, last = count + sizes[first:end].sum(), buckets[first]
     if held:
         yield pa.Table.from_batches(held)
-
-
-def _run_starts(buckets: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(np.diff(buckets, prepend=-1, append=-1))

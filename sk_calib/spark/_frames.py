@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from sk_calib._frames._roles import ColumnNames
 from sk_calib._frames._table import Table, read_table
+from sk_calib._utils._objects import cached
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -76,7 +76,7 @@ class AliasedFrame:
         """The column names alone, for which nothing is converted."""
         return _header(list(self.layout.aliases), self.layout.name, self.layout.roles)
 
-    @cached_property
+    @cached
     def no_rows(self) -> "pa.Table":
         return self.frame.limit(0).toArrow()
 

@@ -6,24 +6,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sk_calib._core._engine import Engine
-from sk_calib._core._shortfalls import rules_met
-from sk_calib._core._solved import SolvedPage, listed_rows
 from sk_calib._frames._libraries import as_pandas, is_numeric
 from sk_calib._frames._table import Table
+from sk_calib._problem._problem import Solution
+from sk_calib._ranking._batch import Batch
+from sk_calib._ranking._engine import Engine, Page
+from sk_calib._ranking._shortfalls import rules_met
 from sk_calib._rows._candidates import Candidates
-from sk_calib._rows._lists import ListedRows, lists_table, with_others
 from sk_calib.spark._batches import BUCKET, SIZE, unpacked, whole_buckets
 from sk_calib.spark._frames import ColumnAliases
-from sk_calib.spark._learning import TargetLearner
+from sk_calib.spark._learning import StatedTargets, TargetLearner
 from sk_calib.spark._relay import relayed
 from sk_calib.spark._sources import PLACE
-from sk_calib.spark._stated import StatedTargets
 
 if TYPE_CHECKING:
     import pyarrow as pa
-
-RULES_MET = "rules_met"
 
 
 @dataclass(frozen=True)
@@ -61,13 +58,10 @@ class Job:
             stated = StatedTargets.of_batch(targets, stated, self.engine.model.catalog)
         if stated is not None:
             genre_counts = stated.added_to(genre_counts, offered.user_ids)
-        batch = self.engine.batch(offered, self.learner.targets(genre_counts))
-        if not self.engine.settings.rules:
+        batch = Batch.of(self.engine, offered, targets=self.learner.targets(genre_counts))
+        if not self.engine.rules:
             return batch.lists().to_native()
-        types = dict.fromkeys(ListedRows._fields, int) | {RULES_MET: bool}
-        found = batch.gather(_with_verdicts, types)
-        lists = lists_table(offered, ListedRows(*(found[name] for name in ListedRows._fields)))
-        return with_rules_met(lists, found[RULES_MET]).to_native()
+        return batch.lists(_verdicts, rules_met=bool).to_native()
 
     def _with_numbers(self, table: Table) -> Table:
         """Scores and ranks held as text become floats, whole or not: all batches share a schema."""
@@ -78,13 +72,7 @@ class Job:
         return replace(table, columns=columns)
 
 
-def with_rules_met(lists: Table, flags: np.ndarray) -> Table:
+def _verdicts(page: Page, solution: Solution) -> dict[str, np.ndarray]:
     """A lazy frame cannot raise a warning, so a broken rule must show in the data."""
-    columns = with_others({}, lists.columns, [RULES_MET])
-    return replace(lists, columns={**columns, RULES_MET: flags})
-
-
-def _with_verdicts(solved: SolvedPage) -> dict[str, np.ndarray]:
-    lists = solved.solution.lists
-    is_met = rules_met(solved.page.problem, lists)
-    return {**listed_rows(solved), RULES_MET: is_met.repeat((lists >= 0).sum(axis=1))}
+    is_met = rules_met(page.problem, solution.lists)
+    return {"rules_met": is_met.repeat((solution.lists >= 0).sum(axis=1))}

@@ -4,19 +4,111 @@ import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+import scipy.sparse as sp
 
-from sk_calib._core._genre_counts import GenreCounts
-from sk_calib._core._model import FittedModel
-from sk_calib._core._targets import UserTargets
-from sk_calib._frames._table import Table
+from sk_calib._frames._ids import IdIndex
+from sk_calib._frames._roles import ColumnNames
+from sk_calib._frames._table import Table, read_table
+from sk_calib._frames._times import Times, read_times
+from sk_calib._genres._catalog import Catalog
+from sk_calib._genres._stated import read_stated_targets
+from sk_calib._model._fitted import FittedModel
+from sk_calib._model._genre_counts import GenreCounts
+from sk_calib._model._targets import UserTargets
 from sk_calib._rows._interactions import Interactions
 from sk_calib._utils._checks import InputWarning
 from sk_calib.spark._batches import gathered
 from sk_calib.spark._frames import AliasedFrame, ColumnAliases
-from sk_calib.spark._times import SampledInteractions, TimeSample
+
+_N_GROUPS = 64
+
+
+@dataclass(frozen=True)
+class TimeSample:
+    """The unit of numbers and the format of text are inferred from a whole column.
+
+    A batch alone could infer others. So it is read behind a sample that has the column's extremes.
+    """
+
+    sample: pd.Series
+    seconds: np.ndarray  # of the sample
+
+    @classmethod
+    def of(cls, history: AliasedFrame) -> "TimeSample | None":
+        """None where no timestamps are read, or their type leaves no doubt."""
+        from pyspark.sql import functions as F
+        from pyspark.sql.types import NumericType, StringType
+
+        name = history.layout.roles.get("timestamp")
+        if name is None or not isinstance(history.type_of(name), NumericType | StringType):
+            return None
+        time = F.col(history.layout.alias("timestamp"))
+        extremes = [F.min(time), F.max(time)]
+        if isinstance(history.type_of(name), StringType):
+            extremes += [pick(time, time.try_cast("double")) for pick in (F.min_by, F.max_by)]
+        groups = history.frame.groupBy(F.pmod(F.xxhash64(time), F.lit(_N_GROUPS)))
+        found = groups.agg(F.array(*extremes).alias("times"))
+        rows = found.select(F.explode("times").alias("time")).dropna().toArrow().sort_by("time")
+        sample = read_table(rows, "the sample", None).values("time")
+        label = f"A sample of column {name!r} of {history.layout.name}"
+        return cls(sample, read_times(sample, label).seconds())
+
+    def read(self, values: pd.Series, label: str) -> Times:
+        n_sampled = len(self.sample)
+        ticks, per_second = read_times(pd.concat([self.sample, values], ignore_index=True), label)
+        if not np.array_equal(ticks[:n_sampled] / per_second, self.seconds):
+            raise ValueError(
+                f"{label} reads as dates in some rows and as plain numbers in others. Convert it "
+                "to Spark's timestamp type."
+            )
+        return Times(ticks[n_sampled:], per_second)
+
+
+@dataclass(frozen=True)
+class SampledInteractions(Interactions):
+    time_sample: TimeSample
+
+    def times(self, purpose: str) -> Times:
+        name = self.table.require("timestamp")
+        return self.time_sample.read(self.table.values(name), self.table.label(name))
+
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+@dataclass(frozen=True)
+class StatedTargets:
+    users: IdIndex
+    shares: sp.csr_array
+
+    @classmethod
+    def read(cls, targets: Any, catalog: Catalog, columns: ColumnNames) -> "StatedTargets":
+        users, shares = read_stated_targets(targets, catalog, columns)
+        return cls(IdIndex(users, "targets"), shares)
+
+    @classmethod
+    def of_batch(
+        cls, rows: "pa.Table", layout: ColumnAliases, catalog: Catalog
+    ) -> "StatedTargets | None":
+        import pyarrow as pa
+
+        # In a fixed order, so that sums round alike in every run.
+        keys = [field.name for field in rows.schema if pa.types.is_floating(field.type)]
+        table = layout.table(rows.sort_by([(key, "ascending") for key in keys]) if keys else rows)
+        return cls.read(table, catalog, layout.roles) if len(table) else None
+
+    def added_to(self, genre_counts: GenreCounts, users: np.ndarray) -> GenreCounts:
+        """Only those of `users`, so that the work follows the size of the batch."""
+        rows = self.users.find(users, "The user column of candidates")
+        if not (is_stated := rows >= 0).any():
+            return genre_counts
+        return genre_counts.with_stated(users[is_stated], self.shares[rows[is_stated]])
+
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -31,7 +123,7 @@ class Population(NamedTuple):
 
     @classmethod
     def of(cls, genre_counts: GenreCounts) -> "Population":
-        return cls(*genre_counts.population(), genre_counts.now)
+        return cls(*genre_counts.population, genre_counts.now)
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,17 @@ from copy import deepcopy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from sk_calib._core._engine import Engine
-from sk_calib._core._item_columns import ItemTable
-from sk_calib._core._rule_values import check_item_values
-from sk_calib._reranker._estimator import CalibratedReranker, empty_engine_of, engine_of
-from sk_calib._utils._optional import require
+from sk_calib._model._item_columns import ItemColumns
+from sk_calib._ranking._engine import Engine
+from sk_calib._ranking._rule_values import check_item_values
+from sk_calib._reranker._estimator import CalibratedReranker, engine_of
+from sk_calib._reranker._parameters import empty_engine_of
+from sk_calib._utils._checks import require
 from sk_calib.rules._rules import check_rules, columns_read
 from sk_calib.spark._batches import ROWS_PER_BATCH, by_user
 from sk_calib.spark._frames import AliasedFrame
 from sk_calib.spark._job import Job
-from sk_calib.spark._learning import TargetLearner
+from sk_calib.spark._learning import StatedTargets, TargetLearner, TimeSample
 from sk_calib.spark._relay import open_relay
 from sk_calib.spark._schemas import check_id_types, lists_schema, with_types
 from sk_calib.spark._sources import (
@@ -22,8 +23,6 @@ from sk_calib.spark._sources import (
     history_source,
     target_source,
 )
-from sk_calib.spark._stated import StatedTargets
-from sk_calib.spark._times import TimeSample
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -86,7 +85,7 @@ def rerank(
         history = history_source(interactions, columns, model.genre_counts)
     offered, stated = candidate_source(candidates, columns), _stated(targets, engine)
     check_id_types(offered, history, stated, model.catalog)
-    sent, returned = lists_schema(offered, bool(engine.settings.rules))
+    sent, returned = lists_schema(offered, bool(engine.rules))
     job = Job(engine, TargetLearner(model), offered.layout, None, ROWS_PER_BATCH)
     job.batch_lists(offered.no_rows)  # raises here what every batch would raise
 
@@ -134,9 +133,11 @@ def _engine(reranker: CalibratedReranker, *, has_targets: bool) -> Engine:
         named = columns_read(check_rules(reranker.rules))
         parameters["item_genres"] = collected_genres(reranker.item_genres, reranker.columns, named)
     engine = empty_engine_of(type(reranker)(**parameters))
-    items = ItemTable(engine.item_genres, engine.columns)
-    check_item_values(engine.settings.rules, engine.model, items)
-    return engine
+    model = engine.model
+    check_item_values(engine.rules, model.item_columns, model.catalog)
+    if not columns_read(engine.rules):  # then the executors need no table
+        model = replace(model, item_columns=ItemColumns(table=None))
+    return engine._replace(model=model, item_genres=None)
 
 
 def _stated(targets: Any, engine: Engine) -> AliasedFrame | StatedTargets | None:

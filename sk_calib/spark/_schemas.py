@@ -9,10 +9,9 @@ import pandas as pd
 from sk_calib._frames._ids import IdIndex, kind_of
 from sk_calib._genres._catalog import Catalog
 from sk_calib._rows._candidates import Candidates
-from sk_calib._rows._lists import ListedRows, lists_table
+from sk_calib._rows._lists import lists_table, with_added
 from sk_calib.spark._frames import AliasedFrame
-from sk_calib.spark._job import with_rules_met
-from sk_calib.spark._stated import StatedTargets
+from sk_calib.spark._learning import StatedTargets
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -79,9 +78,9 @@ def lists_schema(candidates: AliasedFrame, has_rules: bool) -> tuple["StructType
     # A row with a mark in each cell shows where each column ends up. No rank or score is negative.
     marks = {-number: name for number, name in enumerate(empty.table.columns, 1)}
     row = replace(empty.table, columns={name: pd.Series([mark]) for mark, name in marks.items()})
-    lists = lists_table(replace(empty, table=row), ListedRows(*np.array([[0], [1], [1]])))
+    lists = lists_table(replace(empty, table=row), *np.array([[0], [1], [1]]))
     if has_rules:
-        lists = with_rules_met(lists, np.array([True]))
+        lists = with_added(lists, {"rules_met": np.array([True])})
 
     sent, returned = StructType(), StructType()
     added = {bool: BooleanType(), int: LongType(), float: DoubleType()}

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from sk_calib._core._genre_counts import GenreCounts
 from sk_calib._frames._roles import ColumnNames, has_role
+from sk_calib._model._genre_counts import GenreCounts
 from sk_calib._rows._candidates import CandidateColumns
 from sk_calib._rows._doubts import outcome_columns
 from sk_calib._rows._interactions import Interactions, read_history, row_weights, weight_column

@@ -10,8 +10,7 @@ from scipy.stats import entropy
 from sklearn.base import clone
 
 from sk_calib.measures import FDivergenceOverlap, HellingerOverlap, KLOverlap, PowerOverlap
-from sk_calib.measures._log import log
-from sk_calib.measures._registry import resolve_measure
+from sk_calib.measures._formulas import log, resolve_measure
 from tests.measures.catalog import FORMULAS, MEASURES, SUMMED
 from tests.solvers.cases import draw_shares, generator
 

@@ -14,7 +14,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GridSearchCV
 
 from sk_calib import ALSRecommender, CalibratedReranker, PopularityRecommender
-from sk_calib._core._engine import Engine
+from sk_calib._ranking._batch import Batch
 from sk_calib.attention import Geometric
 from sk_calib.model_selection import (
     RerankerSearchCV,
@@ -89,17 +89,17 @@ def test_one_recommender_and_one_set_of_targets_are_alive_at_a_time(data):
 @pytest.mark.parametrize(("make", "path"), [(pipeline, "rerank__"), (single, "")])
 @pytest.mark.filterwarnings("ignore:.* are training pairs too")  # as random items may be
 def test_held_out_items_change_no_candidate_and_no_target(data, monkeypatch, make, path):
-    rows, batch, seen = data.interactions, Engine.batch, []
+    rows, batch, seen = data.interactions, Batch.of, []
     train, test = next(UserHoldout(random_state=0).split(rows))
     others = rows.copy()
     others.loc[rows.index[test], "item_id"] = np.random.default_rng(0).integers(150, size=len(test))
 
     def watch(engine, candidates):
-        targets = engine.model.targets.dense(np.arange(60))
+        targets = engine.model.targets.matrix(np.arange(60)).toarray()
         seen.append((candidates.table.to_native(), targets, engine.model.prior_strength))
         return batch(engine, candidates)
 
-    monkeypatch.setattr(Engine, "batch", watch)
+    monkeypatch.setattr(Batch, "of", watch)
     estimator = make(data, ALSRecommender(n_candidates=30, factors=4, random_state=0))
     grid = {f"{path}prior_strength": [0, "auto"]}
     search = RerankerSearchCV(estimator, grid, cv=[(train, test)], refit=False)

@@ -1,6 +1,7 @@
 """Small generated data for the estimator's tests."""
 
 from functools import cache
+from threading import Event
 
 import numpy as np
 import pandas as pd
@@ -36,3 +37,16 @@ def genre_rows(reranker):
     """Items x genres shares, worked out without the library."""
     flags = reranker.item_genres["genres"].str.get_dummies("|")[reranker.genres_]
     return flags.div(flags.sum(axis=1), axis=0).to_numpy()
+
+
+def paused_ids(*ids):
+    """Ids that keep whoever reads them waiting, and the events that tell of it and end it."""
+    has_begun, may_go_on = Event(), Event()
+
+    class Paused:
+        def __array__(self, *_, **__):
+            has_begun.set()
+            may_go_on.wait(60)
+            return np.array(ids)
+
+    return Paused(), has_begun, may_go_on

@@ -85,6 +85,25 @@ def test_after_fork():
     assert run(code) == ["True"]
 
 
+@posix_only
+def test_a_fork_during_an_update_leaves_the_child_free_to_update():
+    code = """
+        import os, signal, threading
+        from tests.reranker.cases import fitted, paused_ids
+        reranker = fitted().forget(0)
+        ids, has_begun, may_go_on = paused_ids(1)
+        threading.Thread(target=reranker.forget, args=[ids]).start()
+        has_begun.wait()
+        if os.fork() == 0:
+            signal.alarm(60)
+            print(len(reranker.forget(2).targets_), flush=True)
+            os._exit(0)
+        may_go_on.set()
+        os.wait()
+    """
+    assert run(code) == ["38"]
+
+
 def test_pythons_hash_seed_changes_no_genre_and_no_list():
     code = """
         import pandas as pd, sk_calib

@@ -8,9 +8,10 @@ from functools import cache
 import numpy as np
 
 from sk_calib import InputWarning, rerank
+from sk_calib._problem._item_genres import ItemGenres
+from sk_calib._problem._problem import Problem, Targets, new_stop_flag
 from sk_calib._utils._arrays import starts_of
 from sk_calib.solvers import ContinuousGreedy
-from sk_calib.solvers._kernels._problem import ItemGenres, Problem, Targets, new_stop_flag
 from tests import naive
 from tests.measures.catalog import FORMULAS, MEASURES
 

@@ -6,7 +6,7 @@ from itertools import permutations
 
 import numpy as np
 
-from sk_calib.solvers._kernels._constraints import Constraints
+from sk_calib._problem._constraints import Constraints
 from tests import naive
 from tests.solvers.cases import (
     WEIGHTINGS,

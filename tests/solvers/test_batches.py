@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sk_calib.solvers._kernels._bound import upper_bounds
-from sk_calib.solvers._kernels._evaluate import evaluate
-from sk_calib.solvers._registry import resolve_solver
+from sk_calib.solvers._built_in import resolve_solver
+from sk_calib.solvers._evaluation import evaluate, upper_bounds
 from tests.measures.catalog import MEASURES
 from tests.solvers.cases import SOLVERS, as_problem, draw_users, generator, pure, solve
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from sk_calib.solvers import Greedy, LocalSearch
-from sk_calib.solvers._registry import resolve_solver
-from sk_calib.solvers._relevance_budget import solve_within_budget
+from sk_calib.solvers._base import solve_within_budget
+from sk_calib.solvers._built_in import resolve_solver
 from tests.measures.catalog import MEASURES
 from tests.solvers.cases import SOLVERS, as_problem, draw_users, generator
 

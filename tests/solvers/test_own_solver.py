@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from sk_calib import CalibratedReranker, rerank
-from sk_calib.solvers import Greedy, Solver
+from sk_calib.solvers import Greedy, LocalSearch, Solver
 from tests import naive
 from tests.solvers.cases import draw_case, generator, solve
 
@@ -101,3 +101,18 @@ def test_a_fast_path_beside_choose_is_kept():
             return Greedy()._solve(problem, measure, seed)
 
     assert rerank(np.eye(2), [3, 1], k=2, solver=Fast()).indices.tolist() == [0, 1]
+
+
+def test_the_choose_of_a_mixin_outranks_a_kernel():
+    class Backwards:
+        def choose(self, problem):
+            return range(len(problem.weights))[::-1]
+
+    class Mixed(Backwards, LocalSearch):
+        pass
+
+    assert rerank(np.eye(3), [3, 2, 1], [3, 2, 1], k=3, solver=Mixed()).indices.tolist() == [
+        2,
+        1,
+        0,
+    ]

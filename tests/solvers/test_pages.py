@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 
 from sk_calib.solvers import ContinuousGreedy, Exact, Greedy, LocalSearch, Solver
-from sk_calib.solvers._kernels._bound import upper_bounds
-from sk_calib.solvers._kernels._constraints import broken_rules
-from sk_calib.solvers._kernels._evaluate import evaluate
+from sk_calib.solvers._evaluation import evaluate, upper_bounds
 from sk_calib.solvers._kernels._plan import plans
 from tests.measures.catalog import MEASURES
 from tests.solvers.cases import as_problem, generator
@@ -30,7 +28,10 @@ def solved(solver, name, pages):
             page.parts(chosen)
         )
         broken = [bool(page.crowded(chosen)), page.misses_a_quota(chosen)]
-        assert np.ravel(broken_rules(problem, solution.lists)).tolist() == broken
+        assert (
+            np.ravel(problem.constraints.broken_by(problem.starts, solution.lists)).tolist()
+            == broken
+        )
         yield page, problem, solution, chosen
 
 

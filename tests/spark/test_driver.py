@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sk_calib import CalibratedReranker, InputWarning
 from sk_calib.rules import AtMost
 from sk_calib.spark import rerank
-from sk_calib.spark._times import TimeSample
+from sk_calib.spark._learning import TimeSample
 from tests.spark.frames import POOL, assert_same_lists, generated, in_one_process, to_spark
 
 ITEMS, HISTORY, CANDIDATES = generated()

@@ -41,6 +41,15 @@ def test_a_file_of_every_format_opens_whole(version, suffix):
     assert stored["learning"].partial_fit(row).targets_.loc[9].sum() == pytest.approx(1)
 
 
+@pytest.mark.parametrize("version", VERSIONS[1:])
+def test_a_file_with_rules_keeps_its_rule_columns(version):
+    feed = pickle.loads((FOLDER / f"format_{version}.pickle").read_bytes())["feed"]
+    expected = feed.predict(CANDIDATES)
+    feed.item_genres["shop"] = 0
+    for model in feed, pickle.loads(pickle.dumps(feed)):
+        assert_frame_equal(model.predict(CANDIDATES), expected)
+
+
 def test_another_process_gives_identical_lists(models, tmp_path):
     (tmp_path / "pickled").write_bytes(pickle.dumps(models))
     joblib.dump(models, tmp_path / "dumped")

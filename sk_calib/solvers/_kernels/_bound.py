@@ -9,14 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sk_calib._problem._problem import Problem
 from sk_calib._utils._jit import inlined, kernel, subroutine
-from sk_calib.measures._base import Measure, require_sum
 from sk_calib.measures._terms import Term, fill
 from sk_calib.solvers._kernels._page import (
-    Page,
+    PageState,
 )
-from sk_calib.solvers._kernels._plan import plans
-from sk_calib.solvers._kernels._problem import Problem
 from sk_calib.solvers._kernels._user import (
     UserProblem,
     add_mass,
@@ -56,28 +54,12 @@ class Relaxation(NamedTuple):
         return cls(step, prices, points, terms, slopes, fixed_terms, *by_candidate, *by_position)
 
 
-def upper_bounds(problem: Problem, measure: Measure, lists: np.ndarray) -> np.ndarray:
-    """For each user, a value that no list's objective passes. `lists` start the search.
-
-    Caps and quotas are left out of the bound, but for the length that they allow.
-    """
-    workspace, bounds = Workspace.of(problem), np.ones(problem.n_users)
-    memory = workspace, Page.of(problem), Relaxation.of(problem, workspace)
-    with require_sum(measure, "The upper bound")._open_term() as term:
-        _bound_lists(problem, term, *memory, np.zeros(len(workspace.target)), lists.copy(), bounds)
-    if problem.constraints is not None:
-        # A list of another length has other weights, so the best length must be known.
-        planned, is_proven = plans(problem)
-        bounds[~is_proven | ((planned < 0) != (lists < 0)).any(axis=1)] = 1.0
-    return bounds
-
-
 @kernel
-def _bound_lists(
+def bound_lists(
     problem: Problem,
     term: Term,
     workspace: Workspace,
-    page: Page | None,
+    page: PageState | None,
     relaxation: Relaxation,
     mix: np.ndarray,
     lists: np.ndarray,

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sk_calib._problem._problem import TIE, Problem
 from sk_calib._utils._jit import inlined, kernel
 from sk_calib.measures._terms import Term
 from sk_calib.solvers._kernels._greedy import fill_greedily
 from sk_calib.solvers._kernels._local_search import Exchange, improve
-from sk_calib.solvers._kernels._page import Page, write_list
-from sk_calib.solvers._kernels._problem import TIE, Problem
+from sk_calib.solvers._kernels._page import PageState, write_list
 from sk_calib.solvers._kernels._scan import PartialList
 from sk_calib.solvers._kernels._user import (
     UserProblem,
@@ -40,7 +40,7 @@ def lists_within_budget(
     problem: Problem,
     term: Term,
     workspace: Workspace,
-    page: Page | None,
+    page: PageState | None,
     partial: PartialList,
     exchange: Exchange,
     budget: Budget,
@@ -68,7 +68,7 @@ def lists_within_budget(
 def _bisect(
     user: UserProblem,
     partial: PartialList,
-    page: Page | None,
+    page: PageState | None,
     exchange: Exchange,
     budget: Budget,
     highest: float,
@@ -103,7 +103,7 @@ def _bisect(
 def _matches_greedy(
     user: UserProblem,
     partial: PartialList,
-    page: Page | None,
+    page: PageState | None,
     exchange: Exchange,
     budget: Budget,
     chosen: np.ndarray,

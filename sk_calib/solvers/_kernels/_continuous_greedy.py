@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sk_calib._problem._problem import Problem
 from sk_calib._utils._jit import inlined, kernel, subroutine
 from sk_calib.measures._terms import Term, fill
 from sk_calib.solvers._kernels._matroid import (
@@ -13,10 +14,9 @@ from sk_calib.solvers._kernels._matroid import (
     uniform,
 )
 from sk_calib.solvers._kernels._page import (
-    Page,
+    PageState,
     write_list,
 )
-from sk_calib.solvers._kernels._problem import Problem
 from sk_calib.solvers._kernels._scan import PartialList, gain, start_list, weigh_pairs
 from sk_calib.solvers._kernels._user import (
     UserProblem,
@@ -52,7 +52,7 @@ def rounded_lists(
     problem: Problem,
     term: Term,
     workspace: Workspace,
-    page: Page | None,
+    page: PageState | None,
     partial: PartialList,
     ascent: Ascent,
     n_steps: int,

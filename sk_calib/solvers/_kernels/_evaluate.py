@@ -4,14 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sk_calib._problem._problem import Problem
 from sk_calib._utils._jit import kernel
-from sk_calib.measures._base import Measure, SummedMeasure
 from sk_calib.measures._terms import Term
-from sk_calib.solvers._dense import DenseProblem
 from sk_calib.solvers._kernels._page import (
-    Page,
+    PageState,
 )
-from sk_calib.solvers._kernels._problem import Problem
 from sk_calib.solvers._kernels._user import sum_of_terms, weigh_list
 from sk_calib.solvers._kernels._workspace import Workspace, load_user
 
@@ -29,28 +27,12 @@ class Evaluation(NamedTuple):
         return np.divide(self.relevance, base_relevance, out=kept, where=base_relevance > 0)
 
 
-def evaluate(problem: Problem, measure: Measure, lists: np.ndarray) -> Evaluation:
-    if not isinstance(measure, SummedMeasure):
-        parts = [
-            DenseProblem(problem, measure, user, chosen)._planned_parts()
-            for user, chosen in enumerate(lists)
-        ]
-        return Evaluation(*np.reshape(parts, (-1, 2)).T)
-    workspace, result = Workspace.of(problem), Evaluation(*np.empty((2, problem.n_users)))
-    mass, terms = np.empty((2, len(workspace.target)))
-    with measure._open_term() as term:
-        _evaluate_lists(
-            problem, term, workspace, Page.of(problem), mass, terms, lists.copy(), result
-        )
-    return result
-
-
 @kernel
-def _evaluate_lists(
+def evaluate_lists(
     problem: Problem,
     term: Term,
     workspace: Workspace,
-    page: Page | None,
+    page: PageState | None,
     mass: np.ndarray,
     terms: np.ndarray,
     lists: np.ndarray,

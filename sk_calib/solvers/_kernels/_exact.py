@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sk_calib._problem._problem import PROOF_GAP, Problem, Solution
 from sk_calib._utils._jit import inlined, kernel, subroutine
 from sk_calib.measures._terms import Term
 from sk_calib.solvers._kernels._bound import Relaxation, find_smallest_steps, relax
 from sk_calib.solvers._kernels._page import (
-    Page,
+    PageState,
     admits,
     differ_by_rules,
     lift,
     put,
     write_list,
 )
-from sk_calib.solvers._kernels._problem import PROOF_GAP, Problem, Solution
 from sk_calib.solvers._kernels._user import (
     UserProblem,
     add_mass,
@@ -50,7 +50,7 @@ def exact_lists(
     problem: Problem,
     term: Term,
     workspace: Workspace,
-    page: Page | None,
+    page: PageState | None,
     relaxation: Relaxation,
     tree: Tree,
     max_nodes: int,
@@ -76,7 +76,7 @@ def exact_lists(
 @inlined
 def _search(
     user: UserProblem,
-    page: Page | None,
+    page: PageState | None,
     relaxation: Relaxation,
     tree: Tree,
     max_nodes: int,
@@ -119,7 +119,12 @@ def _search(
 
 @inlined
 def _bound_children(
-    user: UserProblem, page: Page | None, relaxation: Relaxation, tree: Tree, depth: int, bar: float
+    user: UserProblem,
+    page: PageState | None,
+    relaxation: Relaxation,
+    tree: Tree,
+    depth: int,
+    bar: float,
 ) -> None:
     """Bound each choice for position `depth`, by what it loses under the node's own prices."""
     weights, enough = user.weights, bar - tree.relevance[depth]

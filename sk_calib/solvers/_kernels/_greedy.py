@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from sk_calib._problem._problem import Problem
 from sk_calib._utils._jit import inlined, kernel, subroutine
 from sk_calib.measures._terms import Term
-from sk_calib.solvers._kernels._page import Page, admits, lay_out, put, write_list
-from sk_calib.solvers._kernels._problem import Problem
+from sk_calib.solvers._kernels._page import PageState, admits, lay_out, put, write_list
 from sk_calib.solvers._kernels._scan import (
     PartialList,
     best_candidate,
@@ -17,8 +17,8 @@ from sk_calib.solvers._kernels._user import UserProblem, move_mass, order_equal_
 from sk_calib.solvers._kernels._workspace import Workspace, load_user
 
 
-def memory_for(problem: Problem) -> tuple[Workspace, Page | None, PartialList]:
-    return Workspace.of(problem), Page.of(problem), PartialList.of(problem)
+def memory_for(problem: Problem) -> tuple[Workspace, PageState | None, PartialList]:
+    return Workspace.of(problem), PageState.of(problem), PartialList.of(problem)
 
 
 @kernel
@@ -26,7 +26,7 @@ def greedy_lists(
     problem: Problem,
     term: Term,
     workspace: Workspace,
-    page: Page | None,
+    page: PageState | None,
     partial: PartialList,
     lists: np.ndarray,
 ) -> None:
@@ -41,7 +41,7 @@ def greedy_lists(
 
 @inlined
 def fill_greedily(
-    user: UserProblem, partial: PartialList, page: Page | None, chosen: np.ndarray
+    user: UserProblem, partial: PartialList, page: PageState | None, chosen: np.ndarray
 ) -> None:
     start_list(user, partial)
     if page is not None:
@@ -67,7 +67,9 @@ def fill_greedily(
 
 
 @subroutine
-def _mend_plan(user: UserProblem, partial: PartialList, page: Page, chosen: np.ndarray) -> None:
+def _mend_plan(
+    user: UserProblem, partial: PartialList, page: PageState, chosen: np.ndarray
+) -> None:
     """After a dead end: list the plan, and give each slot in turn to the best that it admits."""
     start_list(user, partial)
     lay_out(page, page.goals[-1])

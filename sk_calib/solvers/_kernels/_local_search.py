@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sk_calib._problem._problem import TIE, Problem
 from sk_calib._utils._jit import inlined, kernel, subroutine
 from sk_calib.measures._terms import Term, fill
 from sk_calib.solvers._kernels._greedy import fill_greedily
 from sk_calib.solvers._kernels._page import (
-    Page,
+    PageState,
     exchange_slots,
     may_exchange,
     write_list,
 )
-from sk_calib.solvers._kernels._problem import TIE, Problem
 from sk_calib.solvers._kernels._scan import PartialList, replace
 from sk_calib.solvers._kernels._user import (
     UserProblem,
@@ -35,12 +35,12 @@ class Exchange(NamedTuple):
     values: np.ndarray  # by position
 
 
-def memory_for(problem: Problem) -> tuple[Workspace, Page | None, PartialList, Exchange]:
+def memory_for(problem: Problem) -> tuple[Workspace, PageState | None, PartialList, Exchange]:
     workspace = Workspace.of(problem)
     slopes, mass, terms = np.zeros((3, len(workspace.target)))
     return (
         workspace,
-        Page.of(problem),
+        PageState.of(problem),
         PartialList.of(problem),
         Exchange(slopes, mass, terms, np.empty(len(workspace.weights))),
     )
@@ -51,7 +51,7 @@ def local_search_lists(
     problem: Problem,
     term: Term,
     workspace: Workspace,
-    page: Page | None,
+    page: PageState | None,
     partial: PartialList,
     exchange: Exchange,
     lists: np.ndarray,
@@ -70,7 +70,7 @@ def local_search_lists(
 def improve(
     user: UserProblem,
     partial: PartialList,
-    page: Page | None,
+    page: PageState | None,
     exchange: Exchange,
     chosen: np.ndarray,
 ) -> None:
@@ -96,7 +96,11 @@ def improve(
 
 @subroutine
 def _exchange_round(
-    user: UserProblem, mass: np.ndarray, page: Page | None, exchange: Exchange, chosen: np.ndarray
+    user: UserProblem,
+    mass: np.ndarray,
+    page: PageState | None,
+    exchange: Exchange,
+    chosen: np.ndarray,
 ) -> bool:
     """Exchange each position with its best lower one, if that gains; tell whether any did."""
     term, weights, values, length = user.term, user.weights, exchange.values, len(user.weights)

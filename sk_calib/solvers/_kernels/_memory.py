@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from threading import local
 from typing import Any, TypeVar
 
-from sk_calib.solvers._kernels._problem import Problem
+from sk_calib._problem._problem import Problem
 
 _Memory = TypeVar("_Memory")
 _LARGEST_KEPT = 2**16

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sk_calib._problem._constraints import Constraints
+from sk_calib._problem._problem import Problem
 from sk_calib._utils._jit import inlined, subroutine
-from sk_calib.solvers._kernels._constraints import Constraints
-from sk_calib.solvers._kernels._problem import Problem
 
 _SIZES = np.dtype([(name, np.int64) for name in ("free", "pins", "shown", "slots", "windows")])
 
 
-class Page(NamedTuple):
+class PageState(NamedTuple):
     """The page's length counts as one more quota, the last, whose flag every item has."""
 
     n: Any  # a record of _SIZES
@@ -46,7 +46,7 @@ class Page(NamedTuple):
     table: np.ndarray
 
     @classmethod
-    def of(cls, problem: Problem) -> "Page | None":
+    def of(cls, problem: Problem) -> "PageState | None":
         if problem.constraints is None:
             return None
         n, k, (n_caps, n_quotas) = problem.capacity, len(problem.weights), problem.constraints.sizes
@@ -79,7 +79,7 @@ class Page(NamedTuple):
 
 
 @subroutine
-def load_rules(constraints: Constraints, starts: np.ndarray, u: int, page: Page) -> None:
+def load_rules(constraints: Constraints, starts: np.ndarray, u: int, page: PageState) -> None:
     """Number a user's items, and read what the rules say of them."""
     first, n_candidates = starts[u], starts[u + 1] - starts[u]
     n_free, n_pins, n_shown = 0, 0, len(constraints.shown_weights)
@@ -137,7 +137,7 @@ def renumber(keys: np.ndarray, table: np.ndarray, numbers: np.ndarray) -> None:
 
 
 @subroutine
-def lay_out(page: Page, length: int) -> None:
+def lay_out(page: PageState, length: int) -> None:
     """Make a page of this length that holds only the pins. Those past its end close up."""
     n = page.n
     for cap in range(len(page.limits)):
@@ -159,13 +159,13 @@ def lay_out(page: Page, length: int) -> None:
 
 
 @inlined
-def put(page: Page, candidate: int, slot: int) -> None:
+def put(page: PageState, candidate: int, slot: int) -> None:
     page.listed[page.positions[slot]] = candidate
     _count(page, candidate, 1)
 
 
 @inlined
-def lift(page: Page, slot: int) -> int:
+def lift(page: PageState, slot: int) -> int:
     """Empty a slot, and return who held it."""
     candidate, page.listed[page.positions[slot]] = page.listed[page.positions[slot]], -1
     _count(page, candidate, -1)
@@ -173,7 +173,7 @@ def lift(page: Page, slot: int) -> int:
 
 
 @inlined
-def _count(page: Page, item: int, change: int) -> None:
+def _count(page: PageState, item: int, change: int) -> None:
     page.is_listed[item] = change > 0
     for cap in range(len(page.limits)):
         page.tallies[cap, page.groups[cap, item]] += change
@@ -182,7 +182,7 @@ def _count(page: Page, item: int, change: int) -> None:
 
 
 @inlined
-def admits(page: Page, candidate: int, slot: int) -> bool:
+def admits(page: PageState, candidate: int, slot: int) -> bool:
     """Whether a candidate may take the first empty slot, and leave hope of meeting the goals."""
     if page.is_listed[candidate]:
         return False
@@ -203,7 +203,7 @@ def admits(page: Page, candidate: int, slot: int) -> bool:
 
 
 @subroutine
-def _keeps_windows(page: Page, slot: int) -> bool:
+def _keeps_windows(page: PageState, slot: int) -> bool:
     """Whether no run of positions through this slot holds too many of its item's group."""
     position, end = page.positions[slot], page.n.shown + page.goals[-1]
     for cap in range(len(page.limits)):
@@ -219,7 +219,7 @@ def _keeps_windows(page: Page, slot: int) -> bool:
 
 
 @subroutine
-def may_finish(page: Page) -> bool:
+def may_finish(page: PageState) -> bool:
     """False only if the empty slots, which are the last ones, cannot meet the goals."""
     n_empty, n_lacking = page.goals[-1] - page.counts[-1], 0
     for quota in range(len(page.goals)):
@@ -244,7 +244,7 @@ def may_finish(page: Page) -> bool:
 
 
 @inlined
-def _has_room(page: Page, cap: int, members: np.ndarray, wanted: int) -> bool:
+def _has_room(page: PageState, cap: int, members: np.ndarray, wanted: int) -> bool:
     """Whether one cap could let in so many more of these candidates."""
     room, window, n_seen = page.limits[cap], page.windows[cap], 0
     if window:
@@ -263,13 +263,13 @@ def _has_room(page: Page, cap: int, members: np.ndarray, wanted: int) -> bool:
 
 
 @inlined
-def exchange_slots(page: Page, a: int, b: int) -> None:
+def exchange_slots(page: PageState, a: int, b: int) -> None:
     here, there = page.positions[a], page.positions[b]
     page.listed[here], page.listed[there] = page.listed[there], page.listed[here]
 
 
 @inlined
-def may_exchange(page: Page, a: int, b: int) -> bool:
+def may_exchange(page: PageState, a: int, b: int) -> bool:
     if not page.n.windows:
         return True
     exchange_slots(page, a, b)
@@ -279,7 +279,7 @@ def may_exchange(page: Page, a: int, b: int) -> bool:
 
 
 @inlined
-def differ_by_rules(page: Page, a: int, b: int) -> bool:
+def differ_by_rules(page: PageState, a: int, b: int) -> bool:
     differs = False
     for cap in range(len(page.limits)):
         differs |= page.groups[cap, a] != page.groups[cap, b]
@@ -289,7 +289,7 @@ def differ_by_rules(page: Page, a: int, b: int) -> bool:
 
 
 @subroutine
-def read_list(page: Page, wanted: np.ndarray, full: np.ndarray) -> None:
+def read_list(page: PageState, wanted: np.ndarray, full: np.ndarray) -> None:
     """Make a list of the user's candidates the page's plan, and leave the slots empty."""
     length = 0
     while length < len(full) and full[length] >= 0:
@@ -307,7 +307,7 @@ def read_list(page: Page, wanted: np.ndarray, full: np.ndarray) -> None:
 
 
 @subroutine
-def write_list(page: Page, chosen: np.ndarray, full: np.ndarray) -> None:
+def write_list(page: PageState, chosen: np.ndarray, full: np.ndarray) -> None:
     """From an item for each slot to a list of the user's candidates. They may be one array."""
     for slot in range(page.n.slots):
         page.listed[page.positions[slot]] = chosen[slot]

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sk_calib._problem._constraints import Constraints
+from sk_calib._problem._problem import Problem, Solution
 from sk_calib._utils._jit import inlined, kernel, subroutine
-from sk_calib.solvers._kernels._constraints import Constraints
 from sk_calib.solvers._kernels._memory import reused
 from sk_calib.solvers._kernels._page import (
-    Page,
+    PageState,
     admits,
     lay_out,
     lift,
@@ -24,7 +25,6 @@ from sk_calib.solvers._kernels._page import (
     renumber,
     write_list,
 )
-from sk_calib.solvers._kernels._problem import Problem, Solution
 
 MAX_BACKTRACKS = 500  # for one length and one set of goals
 
@@ -36,8 +36,8 @@ class _Search(NamedTuple):
     n_backtracks: np.ndarray  # one number, for this user
 
 
-def _memory_for(problem: Problem) -> tuple[Page, _Search]:
-    page = Page.of(problem)
+def _memory_for(problem: Problem) -> tuple[PageState, _Search]:
+    page = PageState.of(problem)
     assert page is not None
     arrays = page.origins, page.origins, page.counts, page.counts[:1]
     return page, _Search(*map(np.zeros_like, arrays))
@@ -58,7 +58,7 @@ def _plan_lists(
     constraints: Constraints,
     starts: np.ndarray,
     stop: np.ndarray,
-    page: Page,
+    page: PageState,
     search: _Search,
     patience: int,
     lists: np.ndarray,
@@ -95,7 +95,7 @@ def _plan_lists(
 
 
 @inlined
-def _most_of(page: Page, quota: int, limit: int) -> int:
+def _most_of(page: PageState, quota: int, limit: int) -> int:
     count = 0
     for i in range(page.n.free + page.n.pins):
         count += page.flags[quota, i]
@@ -109,7 +109,7 @@ def _stride(search: _Search, patience: int) -> int:
 
 
 @inlined
-def _link_kinds(page: Page, search: _Search) -> None:
+def _link_kinds(page: PageState, search: _Search) -> None:
     n_free, n_caps = page.n.free, len(page.limits)
     for i in range(n_free):
         search.kinds[i] = 1
@@ -125,7 +125,7 @@ def _link_kinds(page: Page, search: _Search) -> None:
 
 @subroutine
 def _longest(
-    page: Page,
+    page: PageState,
     search: _Search,
     length: int,
     shortest: int,
@@ -149,7 +149,7 @@ def _longest(
 
 
 @inlined
-def _fill(page: Page, search: _Search, patience: int, stop: np.ndarray) -> bool:
+def _fill(page: PageState, search: _Search, patience: int, stop: np.ndarray) -> bool:
     """Fill the slots depth first. Of each kind, only the best free candidate is tried."""
     slot, candidate, n_backtracks = 0, 0, 0
     while slot < page.n.slots and not stop[0]:
@@ -183,7 +183,7 @@ def _may_begin(
     constraints: Constraints,
     starts: np.ndarray,
     u: int,
-    page: Page,
+    page: PageState,
     plan: np.ndarray,
     start: np.ndarray,
 ) -> bool:

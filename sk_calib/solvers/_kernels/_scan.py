@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sk_calib._problem._item_genres import MIN_PAIRS
+from sk_calib._problem._problem import TIE, Problem
 from sk_calib._utils._jit import inlined
 from sk_calib.measures._terms import fill
-from sk_calib.solvers._kernels._item_genres import MIN_PAIRS
-from sk_calib.solvers._kernels._page import Page, admits, lift, put
-from sk_calib.solvers._kernels._problem import TIE, Problem
+from sk_calib.solvers._kernels._page import PageState, admits, lift, put
 from sk_calib.solvers._kernels._user import UserProblem, index, move_mass, on_grid
 
 _LANES = 8  # the measure is asked for whole vectors of values, so that no scalar loop follows
@@ -132,7 +132,7 @@ def _sum_at(gains: np.ndarray, places: np.ndarray, group: Any, total: float) -> 
 
 @inlined
 def best_candidate(
-    user: UserProblem, partial: PartialList, page: Page | None, position: int, holder: int
+    user: UserProblem, partial: PartialList, page: PageState | None, position: int, holder: int
 ) -> int:
     """Whichever of `holder` and the free candidates gains most; ties go to the better base rank."""
     weight = user.weights[position]
@@ -161,7 +161,11 @@ def best_candidate(
 
 @inlined
 def replace(
-    user: UserProblem, partial: PartialList, page: Page | None, chosen: np.ndarray, position: int
+    user: UserProblem,
+    partial: PartialList,
+    page: PageState | None,
+    chosen: np.ndarray,
+    position: int,
 ) -> bool:
     """Give one position of a full list to its best free candidate; tell whether that changed it."""
     holder, weight = chosen[position], user.weights[position]

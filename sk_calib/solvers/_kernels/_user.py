@@ -7,7 +7,7 @@ import numpy as np
 from sk_calib._utils._jit import inlined
 from sk_calib.measures._terms import Term, fill
 from sk_calib.solvers._kernels._page import (
-    Page,
+    PageState,
     exchange_slots,
     may_exchange,
 )
@@ -121,7 +121,7 @@ def priced_value(user: UserProblem, prices: np.ndarray, candidate: int) -> float
 
 
 @inlined
-def order_equal_weights(weights: np.ndarray, page: Page | None, chosen: np.ndarray) -> None:
+def order_equal_weights(weights: np.ndarray, page: PageState | None, chosen: np.ndarray) -> None:
     """Put the items at positions of equal weight in base order, as far as the rules allow."""
     for position in range(1, len(weights)):
         j = position

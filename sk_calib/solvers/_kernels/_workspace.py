@@ -4,15 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sk_calib._problem._item_genres import MIN_PAIRS, ItemGenres
+from sk_calib._problem._problem import Problem
 from sk_calib._utils._jit import inlined, subroutine
 from sk_calib.measures._terms import Term, fill
-from sk_calib.solvers._kernels._item_genres import MIN_PAIRS, ItemGenres
 from sk_calib.solvers._kernels._page import (
-    Page,
+    PageState,
     load_rules,
     read_list,
 )
-from sk_calib.solvers._kernels._problem import Problem
 from sk_calib.solvers._kernels._user import UserProblem, index, on_grid, total
 
 
@@ -62,7 +62,7 @@ def load_user(
     term: Term,
     u: int,
     workspace: Workspace,
-    page: Page | None,
+    page: PageState | None,
     chosen: np.ndarray,
 ) -> UserProblem:
     """On a page, `chosen` is a finished list. It is rewritten as an item for each slot."""
@@ -157,7 +157,9 @@ def load_user(
 
 
 @subroutine
-def _load_page(problem: Problem, constraints: Any, u: int, page: Page, chosen: np.ndarray) -> None:
+def _load_page(
+    problem: Problem, constraints: Any, u: int, page: PageState, chosen: np.ndarray
+) -> None:
     load_rules(constraints, problem.starts, u, page)
     read_list(page, constraints.quota_counts, chosen)
     for slot in range(page.n.slots):
@@ -173,7 +175,7 @@ def _load_page(problem: Problem, constraints: Any, u: int, page: Page, chosen: n
 
 @subroutine
 def _weigh_page(
-    problem: Problem, constraints: Any, page: Page, workspace: Workspace, n_genres: int
+    problem: Problem, constraints: Any, page: PageState, workspace: Workspace, n_genres: int
 ) -> float:
     """Set the slots' weights and the starting mix; return the relevance of the pins."""
     shown, length, relevance, slot = constraints.shown_weights, page.goals[-1], 0.0, 0

@@ -1,1 +1,0 @@
-"""The fitted model, and how it turns candidates into lists. Start at `_engine.py`."""

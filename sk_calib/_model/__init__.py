@@ -1,0 +1,1 @@
+"""What `fit` learns: counts, targets, the prior, and the items' columns."""

@@ -1,0 +1,1 @@
+"""The solvers' data: what they are given, and what they give back."""
