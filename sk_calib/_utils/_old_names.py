@@ -13,6 +13,7 @@ _MOVED = {
     "_core._ranking": "_ranking._rerank",
     "_ranking": "_ranking._rerank",
     "attention._curves": "attention._weights",
+    "datasets._sample": "datasets._movielens",
     "model_selection._yardstick": "metrics._settings",
     "solvers._continuous_greedy": "solvers._built_in",
     "solvers._exact": "solvers._built_in",

@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from sk_calib._utils._checks import check_number, warn
-
 INTERACTION_TYPES = {
     "user_id": "int64",
     "item_id": "int64",
@@ -41,16 +39,3 @@ def items_table(ids: Iterable[int], titles: Iterable[str], genres: Iterable[str]
             "genres": ["" if text == "(no genres listed)" else text for text in genres],
         }
     )
-
-
-def check_min_rating(min_rating: Any) -> float | None:
-    return None if min_rating is None else check_number("min_rating", min_rating, 0)
-
-
-def keep_ratings_from(interactions: pd.DataFrame, min_rating: float | None) -> pd.DataFrame:
-    if min_rating is None:
-        return interactions
-    ratings = interactions["rating"]
-    if ratings.max() < min_rating:
-        warn(f"min_rating={min_rating:g} leaves no rows: the highest rating is {ratings.max():g}.")
-    return interactions[ratings >= min_rating].reset_index(drop=True)

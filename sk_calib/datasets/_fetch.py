@@ -7,8 +7,7 @@ from sklearn.datasets import get_data_home
 from sklearn.utils import Bunch
 
 from sk_calib._utils._checks import check_choice, require
-from sk_calib.datasets._dataset import check_min_rating
-from sk_calib.datasets._movielens import check_path, load_movielens
+from sk_calib.datasets._movielens import check_min_rating, check_path, load_movielens
 
 _BASE_URL = "https://files.grouplens.org/datasets/movielens/"
 _SHA256 = {
