@@ -6,8 +6,7 @@ from types import ModuleType
 from sk_calib._ranking._rerank import Ranking, rerank
 from sk_calib._recommenders._als import ALSRecommender
 from sk_calib._recommenders._arrays import candidates_from_arrays
-from sk_calib._recommenders._base import BaseRecommender
-from sk_calib._recommenders._popularity import PopularityRecommender
+from sk_calib._recommenders._base import BaseRecommender, PopularityRecommender
 from sk_calib._recommenders._precomputed import PrecomputedRecommender
 from sk_calib._reranker._estimator import CalibratedReranker
 from sk_calib._utils._checks import InputWarning

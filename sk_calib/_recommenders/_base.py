@@ -1,4 +1,4 @@
-"""What every recommender does around its model: ids, filtering, and the stacked table."""
+"""What every recommender does around its model, and the baseline that needs no model."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -221,6 +221,30 @@ class BaseRecommender(TableTransformer):
         answer = _with_matrix(lambda matrix: self.recommend(rows.copy(), matrix), seen)
         excluded = seen if self._excludes_seen() else sp.csr_array(seen.shape, dtype=seen.dtype)
         return read_answer(answer, excluded, n_candidates, f"{type(self).__name__}.recommend")
+
+
+class PopularityRecommender(BaseRecommender):
+    """Offer each user the most popular items that they have not seen.
+
+    An item's score is its number of users.
+
+    Parameters
+    ----------
+    n_candidates : int, default=100
+    exclude_seen : bool, default=True
+        With False, the items that `fit` saw with a user stay candidates.
+    columns : dict, optional
+        Column names by role.
+    """
+
+    def fit_matrix(self, matrix: sp.csr_matrix) -> None:
+        """Nothing is learned: every recommender knows the items' popularity."""
+
+    def recommend(self, users: np.ndarray, seen: sp.csr_matrix) -> tuple[np.ndarray, np.ndarray]:
+        """Return enough of the top items that `n_candidates` are unseen."""
+        count = self.n_candidates + np.diff(seen.indptr).max()
+        items, scores = (np.tile(top[:count], (len(users), 1)) for top in self._seen.by_popularity)
+        return items, scores
 
 
 def _with_matrix(method: Callable[[sp.csr_matrix], Any], matrix: sp.csr_array) -> Any:

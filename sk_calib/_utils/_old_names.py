@@ -12,6 +12,7 @@ _MOVED = {
     "_core": "_ranking",
     "_core._ranking": "_ranking._rerank",
     "_ranking": "_ranking._rerank",
+    "_recommenders._popularity": "_recommenders._base",
     "attention._curves": "attention._weights",
     "datasets._sample": "datasets._movielens",
     "model_selection._yardstick": "metrics._settings",
