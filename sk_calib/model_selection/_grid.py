@@ -6,7 +6,6 @@ from functools import partial
 from numbers import Number
 from typing import Any
 
-from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 
 from sk_calib._frames._libraries import frame_rows
@@ -59,8 +58,7 @@ def fingerprint(value: Any) -> Hashable:
 
 
 def _is_object(value: Any) -> bool:
-    is_estimator = isinstance(value, BaseEstimator) or hasattr(type(value), "get_params")
-    return is_estimator and not isinstance(value, FrozenEstimator)
+    return hasattr(type(value), "get_params") and not isinstance(value, FrozenEstimator)
 
 
 def _is_container(value: Any) -> bool:

@@ -11,6 +11,7 @@ from sk_calib._frames._libraries import as_pandas
 from sk_calib._frames._table import read_table
 from sk_calib._recommenders._base import BaseRecommender
 from sk_calib._reranker._estimator import CalibratedReranker, engine_of
+from sk_calib._reranker._parameters import LIST_PARAMETERS
 from sk_calib._reranker._trial import Standard, Trial
 from sk_calib._rows._stacking import FLAG
 from sk_calib._utils._objects import inherits, shallow_copy
@@ -23,7 +24,7 @@ from sk_calib.model_selection._estimators import (
     last_steps,
     with_last_steps,
 )
-from sk_calib.model_selection._grid import LIST_PARAMETERS, copy_objects, fingerprint
+from sk_calib.model_selection._grid import copy_objects, fingerprint
 
 
 class Rows(NamedTuple):
