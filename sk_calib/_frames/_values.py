@@ -8,7 +8,9 @@ import pandas as pd
 from sk_calib._frames._libraries import as_pandas
 from sk_calib._utils._checks import few
 
-_FLAG_WORDS = {"true": 1.0, "false": 0.0}
+_TRUTH_WORDS = {"true": 1.0, "false": 0.0}
+# How spreadsheets and PostgreSQL write flags.
+SET_WORDS, UNSET_WORDS = {"yes", "y", "x", "t", "\N{CHECK MARK}"}, {"no", "n", "f", "-", ""}
 
 
 def is_blank(values: pd.Series) -> np.ndarray:
@@ -45,7 +47,7 @@ def _as_number(cell: Any) -> float | None:
     try:
         return float(cell)
     except (TypeError, ValueError, OverflowError):
-        return _FLAG_WORDS.get(cell.strip().lower()) if isinstance(cell, str) else None
+        return _TRUTH_WORDS.get(cell.strip().lower()) if isinstance(cell, str) else None
 
 
 def refuse_values(is_bad: np.ndarray, values: np.ndarray, label: str, rule: str) -> None:

@@ -13,6 +13,8 @@ from sk_calib._genres._entries import read_entries
 from sk_calib._genres._labels import Reading, clean_label, label_key
 from sk_calib._utils._checks import check_shares, few, scaled_target
 
+_ROUNDING = 1e-9  # shares that sum to 1 within this are the whole
+
 
 def read_stated_targets(
     targets: Any, catalog: Catalog, columns: ColumnNames
@@ -67,6 +69,24 @@ def read_one_target(target: Any, catalog: Catalog) -> np.ndarray:
         return shares
     shares *= catalog.emphasis > 0
     return shares / (shares.sum() or 1)
+
+
+def read_blend(blend: Any, catalog: Catalog) -> tuple[np.ndarray, np.ndarray]:
+    """Its share of each genre, and their sum in each attribute."""
+    if not isinstance(blend, Mapping | pd.Series):
+        raise TypeError(f"blend must be a dict from genre to share, got {few([blend])}.")
+    stated = check_shares("The shares of blend", [share for _, share in blend.items()])
+    labels = [clean_label(label, "blend") for label, _ in blend.items()]
+    genres = _genres_named(labels, np.arange(len(labels)), catalog, "blend")
+    shares = np.bincount(genres, stated, len(catalog.labels))
+    sums = np.bincount(catalog.attributes, shares, len(catalog.attribute_weights))
+    if sums.max() > 1 + _ROUNDING:
+        where = " in each attribute" if len(sums) > 1 else ""
+        raise ValueError(
+            f"The shares of blend must sum to at most 1{where}, got {sums.max():.10g}. "
+            "They are fractions: 0.1 asks for a tenth."
+        )
+    return shares, np.where(sums < 1 - _ROUNDING, sums, 1.0)
 
 
 def _are_genres(labels: list[Any]) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from sk_calib._frames._libraries import is_numeric
 from sk_calib._frames._roles import plain_name
 from sk_calib._frames._table import Table
+from sk_calib._frames._values import SET_WORDS, UNSET_WORDS
 from sk_calib._genres._doubts import doubt
 from sk_calib._genres._labels import Reading, label_key
 from sk_calib._utils._checks import check_shares, few
@@ -20,8 +21,6 @@ _DESCRIPTIONS = {
 _NAME_OF_CODES = re.compile(
     r"(?i:(?:^|[\W_])(?:id|code)$|^(?:genre|category|tag)[\W_]?[0-9]$)|[a-z](?:Id|ID|Code)$"
 )
-# How spreadsheets and PostgreSQL write flags.
-_SET, _UNSET = {"yes", "y", "x", "t", "\N{CHECK MARK}"}, {"no", "n", "f", "-", ""}
 
 Entries = tuple[np.ndarray, np.ndarray]  # the rows that are set, and their shares
 
@@ -141,9 +140,9 @@ def _entries(table: Table, name: Any, *, takes_words: bool = False) -> Entries:
         if not takes_words:
             raise
         words = table.values(name).astype("string").fillna("").str.strip().str.lower()
-        if not words.isin(_SET | _UNSET).all():
+        if not words.isin(SET_WORDS | UNSET_WORDS).all():
             raise
-        numbers = words.isin(_SET).to_numpy(np.float64)
+        numbers = words.isin(SET_WORDS).to_numpy(np.float64)
     rows = np.flatnonzero((numbers != 0) & ~np.isnan(numbers))  # a pivot leaves gaps for 0
     return rows, numbers[rows]
 

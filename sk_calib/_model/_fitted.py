@@ -82,6 +82,7 @@ class FittedModel:
         item_genres = collected(item_genres, "item_genres")
         catalog, rows = self.catalog.updated(item_genres, columns)
         known = [name for name in named if self.item_columns.column(name, self.catalog)]
+        known = [name for name in known if not self.item_columns.is_genre_column(name, catalog)]
         item_columns = self.item_columns.updated(item_genres, columns, catalog)
         for name in known if len(catalog.items) > len(self.catalog.items) else ():
             if rows.max() not in item_columns.updates.get(name, [()])[0]:

@@ -12,7 +12,7 @@ import pandas as pd
 from sk_calib._frames._ids import near_twins
 from sk_calib._frames._libraries import is_snapshot_of, snapshot
 from sk_calib._frames._roles import ColumnNames, check_columns
-from sk_calib._frames._table import Table
+from sk_calib._frames._table import Table, try_table
 from sk_calib._genres._catalog import Catalog
 from sk_calib._genres._entries import genre_column, item_columns
 from sk_calib._genres._labels import label_key
@@ -112,7 +112,9 @@ class ItemColumns:
 
     def column(self, name: Any, catalog: Catalog) -> NumberedValues | None:
         """A code for each row of the catalogue, and -1 for unknown items; None if it is absent."""
-        if name not in self._numbered:
+        if name not in self._numbered and self.is_genre_column(name, catalog):
+            self._numbered[name] = _single_genres(name, catalog)
+        elif name not in self._numbered:
             updated_rows = self.updates[name][0] if name in self.updates else np.empty(0, np.int64)
             column = _of_table(name, self.table, self.columns, catalog, updated_rows)
             if name in self.updates:
@@ -134,9 +136,13 @@ class ItemColumns:
         numbered: dict[Any, NumberedValues | None] = {
             name: _overwritten(column, *given.get(name, nothing), name, catalog)
             for name, column in self._numbered.copy().items()
-            if column is not None
+            if column is not None and not self.is_genre_column(name, catalog)
         }
         return replace(self, updates=self.updates | merged, _numbered=numbered)
+
+    def is_genre_column(self, name: Any, catalog: Catalog) -> bool:
+        table = try_table(self.table, "item_genres", self.columns)
+        return table is not None and name == genre_column(table) and not catalog.attribute_names
 
     def completed(
         self, names: set[Any], item_genres: Any, columns: ColumnNames, catalog: Catalog
@@ -194,16 +200,24 @@ def _latest(old: _Cells | None, rows: np.ndarray, values: np.ndarray) -> _Cells:
     return np.concatenate([old[0][stays], rows]), joined
 
 
+def _single_genres(name: Any, catalog: Catalog) -> NumberedValues:
+    """From the catalogue, in which all spellings of a genre are one."""
+    sizes = np.diff(catalog.shares.indptr)
+    if len(mixed := np.flatnonzero(sizes > 1)):
+        example = f"item {few(catalog.items.ids[mixed], 1)}"
+        raise _several_values(f"Column {name!r} of item_genres", example)
+    codes = np.full(len(sizes), -1, np.int32)
+    codes[sizes > 0] = catalog.shares.indices
+    return NumberedValues(codes, NumberedValues.of(catalog.labels.tolist(), name).distinct)
+
+
 def _of_table(
     name: Any, item_genres: Any, columns: ColumnNames, catalog: Catalog, replaced: np.ndarray
 ) -> NumberedValues | None:
     if (found := _with_rows(item_genres, columns, catalog)) is None or name not in found[0].columns:
         return None
     table, rows = found
-    if name == genre_column(table) and not catalog.attribute_names:
-        if len(mixed := np.flatnonzero(np.diff(catalog.shares.indptr) > 1)):
-            raise _several_values(table.label(name), f"item {few(catalog.items.ids[mixed], 1)}")
-    elif catalog.is_flag_of(table, name) and not isinstance(table.given.get("genres"), list):
+    if catalog.is_flag_of(table, name) and not isinstance(table.given.get("genres"), list):
         others = [label for label in catalog.labels.tolist() if label_key(label) != label_key(name)]
         warn(
             f"A rule names the column {name!r}, which was also read as a genre. If it is none, "

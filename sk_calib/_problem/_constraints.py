@@ -6,6 +6,13 @@ import numpy as np
 
 from sk_calib._utils._jit import kernel
 
+# How the search for a user's page ended.
+BEST = 0  # no list does better by the rules
+NONE_IS_FULL = 1  # no list has all that this one lacks, though one may come nearer
+GAVE_UP = 2
+
+_UNPLANNED = np.empty((0, 0), np.int64), np.empty(0, np.int8)
+
 
 class Constraints(NamedTuple):
     """All users of a problem have been shown equally many items, and none is a candidate."""
@@ -19,6 +26,9 @@ class Constraints(NamedTuple):
     cap_windows: np.ndarray  # 0 stands for the page
     quota_flags: np.ndarray  # quotas x candidates
     quota_counts: np.ndarray
+    # A solver adds these first: for each user a list that shows how far the rules can be met.
+    plans: np.ndarray = _UNPLANNED[0]
+    outcomes: np.ndarray = _UNPLANNED[1]
 
     @property
     def sizes(self) -> tuple[int, int]:
@@ -31,6 +41,8 @@ class Constraints(NamedTuple):
             cap_groups=self.cap_groups.take(candidates, axis=1),
             cap_shown_groups=self.cap_shown_groups.take(users, axis=1),
             quota_flags=self.quota_flags.take(candidates, axis=1),
+            plans=self.plans[users] if len(self.plans) else self.plans,
+            outcomes=self.outcomes[users] if len(self.plans) else self.outcomes,
         )
 
     def broken_by(self, starts: np.ndarray, lists: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,15 +15,15 @@ from sk_calib._model._item_columns import NumberedValues
 from sk_calib._model._targets import NO_TARGET, UserTargets
 from sk_calib._problem._problem import Problem, Solution, new_stop_flag
 from sk_calib._ranking._engine import Engine, Offers, Page, Shown
-from sk_calib._ranking._rule_values import RuleValues, item_values
-from sk_calib._ranking._shortfalls import shortfalls, warn_of_shortfalls
+from sk_calib._ranking._rule_values import RuleValues, excluded, item_values
+from sk_calib._ranking._shortfalls import LEFT_OUT, shortfalls, warn_of_shortfalls
 from sk_calib._ranking._solving import chunk_bounds, solve
 from sk_calib._rows._candidates import Candidates, SortedCandidates
 from sk_calib._rows._lists import lists_table, read_lists, with_added
 from sk_calib._utils._arrays import select_rows
 from sk_calib._utils._checks import check_candidate_count, check_shown_count, few, warn
 from sk_calib._utils._parallel import count_threads, progress, run_pieces
-from sk_calib.rules._rules import AtMost, Rule, columns_read
+from sk_calib.rules._rules import AtMost, Source, columns_read
 
 _Result = TypeVar("_Result")
 _Describe = Callable[[Page, Solution], dict[str, np.ndarray]]
@@ -36,8 +36,8 @@ class Batch:
     targets: UserTargets
     target_rows: np.ndarray  # by user
     item_rows: np.ndarray  # by distinct item: its row of the catalogue
-    earlier: "_EarlierLists | None"  # these two are None without rules and shown items
-    values: RuleValues | None
+    earlier: "_EarlierLists | None"  # None without rules and shown items
+    values: RuleValues | None  # None for a plain first page
 
     @classmethod
     def of(
@@ -54,12 +54,25 @@ class Batch:
             )
         check_candidate_count(int(np.diff(candidates.groups.starts).max(initial=0)))
         targets, catalog = targets or engine.model.targets, engine.model.catalog
-        target_rows = _target_rows(candidates, targets, engine.settings.handle_unknown)
+        target_rows = np.full(len(candidates.user_ids), NO_TARGET)
+        if not engine.needs_no_target:
+            target_rows = _target_rows(candidates, targets, engine.settings.handle_unknown)
         item_rows = catalog.rows_of(candidates.items, candidates.table, candidates.names.item)
         earlier = values = None
         if shown is not None or engine.rules:
             earlier = _EarlierLists.read(shown, engine, candidates)
-            values = _rule_values(engine, candidates, item_rows, earlier)
+            read, n_rows = (
+                _rule_reader(engine, candidates, item_rows, earlier),
+                len(candidates.table),
+            )
+            excludes, binds = engine.kinds_of_rules()
+            if excludes:
+                is_out = excluded(engine.rules, read)[:n_rows]
+                candidates = replace(
+                    candidates, scores=np.where(is_out, -np.inf, candidates.scores)
+                )
+            if shown is not None or binds:
+                values = RuleValues.of(engine.rules, n_rows + len(earlier.rows), read)
         return cls(engine, candidates, targets, target_rows, item_rows, earlier, values)
 
     def lists(self, describe: _Describe = lambda *_: {}, **types: Any) -> Table:
@@ -86,7 +99,7 @@ class Batch:
             {n: np.empty(0, t) for n, t in dict(users=int, **types).items()}
         ]
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        if self.earlier is None:
+        if self.values is None:
             return columns
         order = np.argsort(columns["users"], kind="stable")
         return {name: column[order] for name, column in columns.items()}
@@ -94,7 +107,7 @@ class Batch:
     def map(self, finish: Callable[[Page, Solution], _Result]) -> list[_Result]:
         """Solve every page, and return what `finish` makes of each.
 
-        Its problem then has the strengths that the lists were made with.
+        Its problem then has the plan and the strengths that the lists were made with.
         """
         candidates, settings, stop = self.candidates, self.engine.settings, new_stop_flag()
 
@@ -103,14 +116,16 @@ class Batch:
             results, tally = [], _Tally(chunk.n_repeats, chunk.n_misranked)
             for offers, shown in self._read(chunk):
                 if page := self.engine.page(offers, shown, self.values, stop):
-                    solution, strengths = solve(settings, page.problem)
-                    problem = page.problem._replace(strengths=strengths)
+                    problem, solution = solve(settings, page.problem)
                     results.append(finish(page._replace(problem=problem), solution))
                     tally = tally.plus(_Tally.of(problem, solution.lists))
             return results, tally
 
         n_threads, n_genres = count_threads(settings.n_jobs), len(self.targets.catalog.labels)
-        bounds, is_slow = chunk_bounds(settings, candidates.groups.starts, n_genres, n_threads)
+        n_rules = 0 if self.values is None else len(self.values.limits) + len(self.values.counts)
+        bounds, is_slow = chunk_bounds(
+            settings, candidates.groups.starts, n_genres, n_rules, n_threads
+        )
         chunks, results, tally = list(pairwise(bounds)), [], _Tally()
         outcomes = run_pieces(work, chunks, stop, n_threads=n_threads, is_slow=is_slow)
         bar = progress(len(candidates.user_ids), "Re-ranking", "user", settings.verbose)
@@ -119,12 +134,25 @@ class Batch:
                 results += more
                 tally = tally.plus(counted)
                 advance(end - first)
-        tally.warn(candidates, len(settings.weights))
+        self._warn_of(tally)
         return results
+
+    def _warn_of(self, tally: "_Tally") -> None:
+        self.candidates.warn_of_repeats(tally.n_repeats)
+        self.candidates.warn_of_ranks(tally.n_misranked)
+        n_users, k = len(self.candidates.user_ids), len(self.engine.settings.weights)
+        if tally.n_with_enough < n_users:
+            warn(
+                f"{n_users - tally.n_with_enough:,} of {n_users:,} users have fewer than k={k} "
+                f"candidates{LEFT_OUT if self.earlier else ''}, so there was nothing to choose "
+                "from: they get them all, reordered. Pass more candidates."
+            )
+        if self.values is not None and np.ndim(tally.shortfalls):
+            warn_of_shortfalls(tally.shortfalls, self.values, n_users)
 
     def _read(self, chunk: SortedCandidates) -> Iterator[tuple[Offers, Shown | None]]:
         """The weights depend on how much was shown, so each amount makes a page of its own."""
-        if self.earlier is None:
+        if self.earlier is None or self.values is None:
             yield self._offers(chunk), None
             return
         amounts = np.diff(self.earlier.starts)[chunk.users]
@@ -134,7 +162,8 @@ class Batch:
 
     def _offers(self, chunk: SortedCandidates) -> Offers:
         rows, items = self.target_rows[chunk.users], self.item_rows.take(chunk.items)
-        wishes = self.targets.sparse(rows), self.engine.settings.calibration * (rows != NO_TARGET)
+        has_target = (rows != NO_TARGET) | self.engine.needs_no_target
+        wishes = self.targets.sparse(rows), self.engine.settings.calibration * has_target
         return Offers(chunk.users, *wishes, chunk.starts, chunk.rows, items, chunk.scores)
 
 
@@ -190,29 +219,31 @@ class _EarlierLists(NamedTuple):
         return Shown(len(candidates.table) + entries, self.items[entries], is_unseen)
 
 
-def _rule_values(
+def _rule_reader(
     engine: Engine, candidates: Candidates, item_rows: np.ndarray, earlier: _EarlierLists
-) -> RuleValues:
+) -> Callable[[Source], NumberedValues]:
     """For the rows of the candidates, and then the shown items."""
     table, items = candidates.table, candidates.items
     columns = engine.item_columns(columns_read(engine.rules) - table.columns.keys())
 
-    def read(rule: Rule) -> NumberedValues:
-        if rule._column is not None and rule._column in table.columns:
-            return _of_candidates(rule, candidates, earlier)
+    def read(source: Source) -> NumberedValues:
+        if source.column is not None and source.column in table.columns:
+            return _of_candidates(source, candidates, earlier)
         ids, rows = joined_ids(items.distinct, earlier.ids), np.append(item_rows, earlier.items)
-        values = item_values(rule, ids, rows, columns, engine.model.catalog)
+        values = item_values(source, ids, rows, columns, engine.model.catalog)
         return values.at(np.append(items.codes, np.arange(len(item_rows), len(rows))))
 
-    return RuleValues.of(engine.rules, len(table) + len(earlier.rows), read)
+    return read
 
 
-def _of_candidates(rule: Rule, candidates: Candidates, earlier: _EarlierLists) -> NumberedValues:
+def _of_candidates(
+    source: Source, candidates: Candidates, earlier: _EarlierLists
+) -> NumberedValues:
     """A column of the candidates. Only a window needs the values of the shown items too."""
-    name, table, lists = rule._column, candidates.table, earlier.table
+    name, table, lists = source.column, candidates.table, earlier.table
     offered = NumberedValues.of(table.values(name), table.label(name))
     shown = NumberedValues(np.full(len(earlier.rows), -1, np.int32), offered.distinct)
-    if lists is not None and isinstance(rule, AtMost) and rule.within is not None:
+    if lists is not None and isinstance(source.rule, AtMost) and source.rule.within is not None:
         if name in lists.columns:
             cells = lists.values(name).iloc[earlier.rows]
             shown = NumberedValues.of(cells, lists.label(name), offered.distinct)
@@ -245,15 +276,3 @@ class _Tally(NamedTuple):
 
     def plus(self, other: "_Tally") -> "_Tally":
         return _Tally(*map(operator.add, self, other))
-
-    def warn(self, candidates: Candidates, k: int) -> None:
-        candidates.warn_of_repeats(self.n_repeats)
-        candidates.warn_of_ranks(self.n_misranked)
-        if self.n_with_enough < (n_users := len(candidates.user_ids)):
-            warn(
-                f"{n_users - self.n_with_enough:,} of {n_users:,} users have fewer than k={k} "
-                "candidates, so there was nothing to choose from: they get them all, reordered. "
-                "Pass more candidates."
-            )
-        if np.ndim(self.shortfalls):
-            warn_of_shortfalls(self.shortfalls, n_users)

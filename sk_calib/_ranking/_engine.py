@@ -11,10 +11,11 @@ from sk_calib._model._fitted import FittedModel
 from sk_calib._model._item_columns import ItemColumns
 from sk_calib._problem._problem import Problem, Targets
 from sk_calib._problem._relevance import scale_scores
+from sk_calib._ranking._blend import Blend
 from sk_calib._ranking._rule_values import RuleValues, check_item_values
 from sk_calib._ranking._settings import Settings
 from sk_calib._rows._interactions import RerankerInput, read_input
-from sk_calib.rules._rules import Rule, columns_read
+from sk_calib.rules._rules import Exclude, Rule, columns_read
 
 
 class Offers(NamedTuple):
@@ -22,7 +23,7 @@ class Offers(NamedTuple):
 
     users: np.ndarray  # codes
     targets: Targets
-    strengths: np.ndarray  # 0 for a user without a target
+    strengths: np.ndarray  # 0 for a user who keeps the base order
     starts: np.ndarray
     places: np.ndarray  # by candidate: where the input has it, and `RuleValues` too
     items: np.ndarray  # likewise: its row of the catalogue
@@ -56,6 +57,7 @@ class Engine(NamedTuple):
     model: FittedModel
     settings: Settings
     rules: tuple[Rule, ...] = ()
+    blend: Blend | None = None
     columns: ColumnNames = None
     recommend: Callable[[Any, ColumnNames], RerankerInput] | None = None  # for `recommender=`
     item_genres: Any = None  # only for a column that a rule names and the fit lacked
@@ -63,6 +65,15 @@ class Engine(NamedTuple):
     def read(self, X: Any) -> RerankerInput:
         """What `transform` was given, as candidates and any interactions beside them."""
         return (self.recommend or read_input)(X, self.columns)
+
+    @property
+    def needs_no_target(self) -> bool:
+        return self.blend is not None and self.blend.is_for_everybody
+
+    def kinds_of_rules(self) -> tuple[bool, bool]:
+        """Whether some rules exclude candidates, and whether some others bind the page."""
+        n_excluding = sum(isinstance(rule, Exclude) for rule in self.rules)
+        return n_excluding > 0, n_excluding < len(self.rules)
 
     def item_columns(self, names: set[Any]) -> ItemColumns:
         model = self.model
@@ -73,8 +84,7 @@ class Engine(NamedTuple):
         named = columns_read(self.rules)
         model = replace(self.model, item_columns=self.item_columns(named))
         model = model.with_items(item_genres, self.columns, named)
-        on_columns = tuple(rule for rule in self.rules if rule._column is not None)
-        check_item_values(on_columns, model.item_columns, model.catalog)
+        check_item_values(self.rules, model.item_columns, model.catalog, checks_mappings=False)
         return model
 
     def page(
@@ -84,7 +94,7 @@ class Engine(NamedTuple):
         settings = self.settings
         problem = Problem(
             self.model.catalog.for_solvers,
-            offers.targets,
+            offers.targets if self.blend is None else self.blend.applied_to(offers.targets),
             offers.starts,
             offers.items,
             scale_scores(settings.scaling, offers.starts, offers.scores),

@@ -9,14 +9,16 @@ from operator import length_hint
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sk_calib._frames._ids import IdIndex, id_array, joined_ids, read_ids
+from sk_calib._frames._roles import is_usual_name
 from sk_calib._genres._stated import read_one_target
 from sk_calib._problem._problem import Targets, new_stop_flag
 from sk_calib._problem._relevance import base_order
 from sk_calib._ranking._engine import Engine, Offers, Shown
-from sk_calib._ranking._rule_values import RuleValues, item_values
-from sk_calib._ranking._shortfalls import shortfalls, warn_of_shortfalls
+from sk_calib._ranking._rule_values import RuleValues, excluded, item_values
+from sk_calib._ranking._shortfalls import LEFT_OUT, shortfalls, warn_of_shortfalls
 from sk_calib._ranking._solving import solve_one
 from sk_calib._rows._padding import LOWEST_SINGLE, without_padding
 from sk_calib._utils._checks import (
@@ -37,23 +39,28 @@ def rerank_request(
 ) -> np.ndarray:
     ids, scores, rows = _read_candidates(engine.model.catalog.items, item_ids, scores)
     wanted = _read_target(engine, user_id, target, history)
-    strength = np.array([engine.settings.calibration if len(wanted.genres) else 0.0])
+    excludes, binds = engine.kinds_of_rules() if engine.rules else (False, False)
+    if excludes:
+        stays = ~excluded(engine.rules, _rule_reader(engine, ids, rows))
+        ids, scores, rows = ids[stays], scores[stays], rows[stays]
+    earlier = values = None
+    if shown is not None or binds:
+        earlier, values = _read_shown_and_rules(engine, () if shown is None else shown, ids, rows)
+    has_target = len(wanted.genres) or engine.needs_no_target
+    strength = np.array([engine.settings.calibration if has_target else 0.0])
     starts, places = np.array([0, len(ids)]), np.arange(len(ids))
     offers = Offers(_ONE_USER, wanted, strength, starts, places, rows, scores)
-    earlier = values = None
-    if shown is not None or engine.rules:
-        earlier, values = _read_shown_and_rules(engine, () if shown is None else shown, ids, rows)
 
     page = engine.page(offers, earlier, values, new_stop_flag())
     if page is None or len(page.places) < len(page.problem.weights):
-        k = len(engine.settings.weights)
-        warn(f"There are fewer than k={k} candidates: nothing to choose from.")
+        k, why = len(engine.settings.weights), LEFT_OUT if excludes or earlier else ""
+        warn(f"There are fewer than k={k} candidates{why}: nothing to choose from.")
         if page is None:
             return ids[:0]
-    lists = solve_one(engine.settings, page.problem).lists
-    if page.problem.constraints is None:
+    problem, (lists, _) = solve_one(engine.settings, page.problem)
+    if values is None:
         return ids[lists[0, : len(ids)]]
-    warn_of_shortfalls(shortfalls(page.problem, lists)[:, 0])
+    warn_of_shortfalls(shortfalls(problem, lists)[:, 0], values)
     return ids[page.places[lists[lists >= 0]]]
 
 
@@ -88,7 +95,7 @@ def _read_target(engine: Engine, user_id: Any, target: Any, history: Any) -> Tar
             return Targets.from_dense(stated)
         history = ()  # all its genres are turned off, and the user may be None
 
-    is_visitor = user_id is None and history is not None
+    is_visitor = user_id is None and (history is not None or engine.needs_no_target)
     row = -1 if is_visitor else targets.counts.users.position(user_id, "user_id")
     if history is None:
         found = targets.sparse(np.array([row]))
@@ -97,13 +104,28 @@ def _read_target(engine: Engine, user_id: Any, target: Any, history: Any) -> Tar
         if isinstance(history, Mapping):
             ids = history.keys()
             weights = check_shares("The weights in history", list(history.values()))
+        elif isinstance(history, pd.Series):
+            _warn_of_counts(history)
         rows = _catalog_rows(catalog.items, id_array(ids, "history"), "items in history")
         found = targets.with_recent(row, rows, weights)
-    if len(found.genres):
+    if len(found.genres) or engine.needs_no_target:
         return found
     row, outcome = targets.fallback(engine.settings.handle_unknown, [user_id])
     warn(f"A user has no target: fit saw no item with a genre for them. They get {outcome}.")
     return targets.sparse(np.array([row]))
+
+
+def _warn_of_counts(history: pd.Series) -> None:
+    """A Series is a sequence of ids, but `value_counts` and `groupby` leave them in its index."""
+    is_by_item = history.name in ("count", "proportion") or is_usual_name(
+        history.index.name, "item"
+    )
+    if is_by_item and not is_usual_name(history.name, "item") and history.dtype.kind in "iuf":
+        warn(
+            "history is a Series, whose values are read as item ids, but they look like a weight "
+            "for each item in its index. For weights, pass history.to_dict(); for ids, "
+            "history.tolist()."
+        )
 
 
 def _read_shown_and_rules(
@@ -122,11 +144,15 @@ def _read_shown_and_rules(
         seen, seen_rows, seen_ids = seen[firsts], seen_rows[firsts], set(seen.tolist())
         is_unseen[:] = [id_ not in seen_ids for id_ in ids.tolist()]
 
-    both = joined_ids(ids, seen), np.concatenate([rows, seen_rows])
+    n_items = len(ids) + len(seen)
+    read = _rule_reader(engine, joined_ids(ids, seen), np.concatenate([rows, seen_rows]))
+    earlier = Shown(np.arange(len(ids), n_items)[None], seen_rows[None], is_unseen)
+    return earlier, RuleValues.of(engine.rules, n_items, read)
+
+
+def _rule_reader(engine: Engine, ids: np.ndarray, rows: np.ndarray) -> Any:
     columns = engine.item_columns(columns_read(engine.rules))
-    read = partial(item_values, ids=both[0], rows=both[1], columns=columns, catalog=catalog)
-    values = RuleValues.of(engine.rules, len(ids) + len(seen), read)
-    return Shown(np.arange(len(ids), len(both[0]))[None], seen_rows[None], is_unseen), values
+    return partial(item_values, ids=ids, rows=rows, columns=columns, catalog=engine.model.catalog)
 
 
 def _catalog_rows(index: IdIndex, ids: np.ndarray, name: str) -> np.ndarray:

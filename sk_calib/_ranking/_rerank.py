@@ -187,7 +187,7 @@ def rerank(
 
 
 def _attempt(problem: Problem, settings: Settings) -> _Attempt:
-    solution = solve_one(settings, problem)
+    _, solution = solve_one(settings, problem)
     result = evaluate(problem, settings.measure, solution.lists)
     parts = result.objective(problem.strengths), result.overlap, result.relevance
     return _Attempt(problem, solution, *(float(part[0]) for part in parts))

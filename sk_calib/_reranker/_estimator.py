@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from operator import itemgetter
 from threading import RLock
-from typing import Any, ClassVar, Literal, Self, overload
+from typing import Any, ClassVar, Literal, Self, TypedDict, Unpack, overload
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from sk_calib._ranking._rule_values import check_item_values
 from sk_calib._reranker._parameters import (
     check_same_weighing,
     check_tunable,
-    empty_engine_of,
+    empty_model_of,
     engine_for,
     fit_recommender,
     learns_prior,
@@ -35,10 +35,19 @@ from sk_calib._reranker._trial import Trial
 from sk_calib.attention._weights import PositionWeights
 from sk_calib.measures._base import Measure
 from sk_calib.metrics._settings import MetricSettings
-from sk_calib.rules._rules import Rule, check_rules
+from sk_calib.rules._rules import Rule
 from sk_calib.solvers._base import Solver
 
 _LARGEST_SHOWN_TARGETS = 10**7
+
+
+class _Call(TypedDict, total=False):
+    """For type checkers: what one call may set."""
+
+    shown: Any
+    k: int | None
+    rules: Sequence[Rule] | None
+    blend: Mapping[Any, float] | None
 
 
 def _has_no_recommender(reranker: "CalibratedReranker") -> bool:
@@ -86,6 +95,9 @@ class CalibratedReranker(TableTransformer):
         A user without a target keeps the base order, gets the population's, or raises an error.
     rules : list of objects from sk_calib.rules, optional
         Business rules that every list must keep, such as ``[AtMost(2, by="artist")]``.
+    blend : mapping from genre to share, optional
+        Shares of every target that you choose: ``{"Documentary": 0.1}`` leaves nine tenths to the
+        user's own. Shares that sum to 1 are one mix for everybody, known or not.
     recommender : "als" or recommender, optional
         Make the candidates too, as the two-step Pipeline does.
     columns : dict, optional
@@ -123,6 +135,7 @@ class CalibratedReranker(TableTransformer):
     # For files of earlier releases, and subclasses whose constructors leave them out.
     rules: Sequence[Rule] | None = None
     attribute_weights: Mapping[str, float] | None = None
+    blend: Mapping[Any, float] | None = None
 
     _transient = ("_update_locks",)
     _model: FittedModel
@@ -147,6 +160,7 @@ class CalibratedReranker(TableTransformer):
         prior_strength: float | Literal["auto"] = 0.0,
         handle_unknown: str = "keep",
         rules: Sequence[Rule] | None = None,
+        blend: Mapping[Any, float] | None = None,
         recommender: Any = None,
         columns: ColumnNames = None,
         n_jobs: int | None = None,
@@ -167,6 +181,7 @@ class CalibratedReranker(TableTransformer):
         self.prior_strength = prior_strength
         self.handle_unknown = handle_unknown
         self.rules = rules
+        self.blend = blend
         self.recommender = recommender
         self.columns = columns
         self.n_jobs = n_jobs
@@ -179,13 +194,14 @@ class CalibratedReranker(TableTransformer):
         Parameters
         ----------
         X : table, sparse users x items matrix, or None
-            Interactions, alone or as a recommender stacks them. None if all targets are stated.
+            Interactions, alone or as a recommender stacks them. None if all targets are stated,
+            or `blend` is one mix for everybody.
         y : ignored
         targets : table, mapping or matrix, optional
             Stated targets, users x genres. They override the learned ones.
         """
         with self._lock():
-            self._fit_from(empty_engine_of(self).model, X, targets)
+            self._fit_from(empty_model_of(self), X, targets)
         return self
 
     @available_if(_has_no_recommender)
@@ -209,9 +225,8 @@ class CalibratedReranker(TableTransformer):
         with self._lock():
             if is_fitted := self.__sklearn_is_fitted__():
                 check_same_weighing(self._model, self)
-                engine = engine_for(self, under_present_prior(self._model, self))
-            else:
-                engine = empty_engine_of(self)
+            model = under_present_prior(self._model, self) if is_fitted else empty_model_of(self)
+            engine = engine_for(self, model, blend={})  # a blend may name a genre that comes now
             model = engine.model if item_genres is None else engine.with_items(item_genres)
             if is_fitted:
                 self._model = model.with_rows(X, targets, self.columns).prepared()
@@ -235,10 +250,12 @@ class CalibratedReranker(TableTransformer):
         return self
 
     @overload
-    def transform(self, X: Frame, *, shown: Any = None) -> Frame: ...
+    def transform(self, X: Frame, **options: Unpack[_Call]) -> Frame: ...
     @overload
-    def transform(self, X: Any, *, shown: Any = None) -> Any: ...
-    def transform(self, X: Any, *, shown: Any = None) -> Any:
+    def transform(self, X: Any, **options: Unpack[_Call]) -> Any: ...
+    def transform(
+        self, X: Any, *, shown: Any = None, k: Any = None, rules: Any = None, blend: Any = None
+    ) -> Any:
         """Turn candidates into lists.
 
         Parameters
@@ -249,6 +266,10 @@ class CalibratedReranker(TableTransformer):
         shown : table, optional
             The earlier pages, as this method returned them. The new page goes on from their last
             rank, repeats none of their items, and calibrates the list as a whole.
+        k, blend : optional
+            For this call, in place of the estimator's own. ``{}`` is no blend.
+        rules : list of objects from sk_calib.rules, optional
+            For this call, after the estimator's own.
 
         Returns
         -------
@@ -256,22 +277,27 @@ class CalibratedReranker(TableTransformer):
             The id columns, ``rank`` from 1, ``score`` (1 / rank), ``base_rank``, ``base_score``,
             and the candidates' other columns.
         """
-        return self._returned(self._batch(X, shown).lists())
+        return self._returned(self._batch(X, shown, k, rules, blend).lists())
 
     @overload
-    def predict(self, X: Frame, *, shown: Any = None) -> Frame: ...
+    def predict(self, X: Frame, **options: Unpack[_Call]) -> Frame: ...
     @overload
-    def predict(self, X: Any, *, shown: Any = None) -> Any: ...
-    def predict(self, X: Any, *, shown: Any = None) -> Any:
+    def predict(self, X: Any, **options: Unpack[_Call]) -> Any: ...
+    def predict(
+        self, X: Any, *, shown: Any = None, k: Any = None, rules: Any = None, blend: Any = None
+    ) -> Any:
         """The same as :meth:`transform`."""
-        # A subclass's own transform may not know `shown`.
-        return self.transform(X) if shown is None else self.transform(X, shown=shown)
+        options: Any = {"shown": shown, "k": k, "rules": rules, "blend": blend}
+        # A subclass's own transform may not know them.
+        return self.transform(X, **{name: v for name, v in options.items() if v is not None})
 
     @overload
-    def explain(self, X: Frame, *, shown: Any = None) -> Frame: ...
+    def explain(self, X: Frame, **options: Unpack[_Call]) -> Frame: ...
     @overload
-    def explain(self, X: Any, *, shown: Any = None) -> Any: ...
-    def explain(self, X: Any, *, shown: Any = None) -> Any:
+    def explain(self, X: Any, **options: Unpack[_Call]) -> Any: ...
+    def explain(
+        self, X: Any, *, shown: Any = None, k: Any = None, rules: Any = None, blend: Any = None
+    ) -> Any:
         """Make the lists as :meth:`transform` does, and say what each item adds to its list.
 
         Returns
@@ -280,7 +306,7 @@ class CalibratedReranker(TableTransformer):
             The lists, with ``overlap_gain``: the list's overlap, less what it would be with that
             position empty; and ``top_genre``: the genre that gives most of that, or null.
         """
-        return self._returned(explained_lists(self._batch(X, shown)))
+        return self._returned(explained_lists(self._batch(X, shown, k, rules, blend)))
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return mean nDCG@k times mean Hellinger overlap, against the held-out rows in X.
@@ -297,10 +323,12 @@ class CalibratedReranker(TableTransformer):
         return trial.standard(engine, settings).judge(engine, settings).default_score()
 
     @overload
-    def report(self, X: Frame, *, shown: Any = None) -> Frame: ...
+    def report(self, X: Frame, **options: Unpack[_Call]) -> Frame: ...
     @overload
-    def report(self, X: Any, *, shown: Any = None) -> Any: ...
-    def report(self, X: Any, *, shown: Any = None) -> Any:
+    def report(self, X: Any, **options: Unpack[_Call]) -> Any: ...
+    def report(
+        self, X: Any, *, shown: Any = None, k: Any = None, rules: Any = None, blend: Any = None
+    ) -> Any:
         """Describe the list of each user in X, a row each.
 
         With `shown`, overlap and objective are those of all pages together.
@@ -321,7 +349,7 @@ class CalibratedReranker(TableTransformer):
               no list passes; ``is_optimal``: whether the list is proven best.
             - ``rules_met``: with rules, whether the list keeps them all.
         """
-        return self._returned(report_table(self._batch(X, shown)))
+        return self._returned(report_table(self._batch(X, shown, k, rules, blend)))
 
     def rerank_user(
         self,
@@ -333,6 +361,8 @@ class CalibratedReranker(TableTransformer):
         history: Any = None,
         shown: Any = None,
         rules: Sequence[Rule] | None = None,
+        k: int | None = None,
+        blend: Mapping[Any, float] | None = None,
     ) -> np.ndarray:
         """Re-rank one request, and return the item ids in order.
 
@@ -349,8 +379,10 @@ class CalibratedReranker(TableTransformer):
             list as a whole.
         rules : list of objects from sk_calib.rules, optional
             For this request, after the estimator's own.
+        k, blend : optional
+            For this request, in place of the estimator's own. ``{}`` is no blend.
         """
-        engine = engine_for(self, self._fitted_model(), rules=rules)
+        engine = engine_for(self, self._fitted_model(), None, k, rules, blend)
         return rerank_request(engine, user_id, item_ids, scores, target, history, shown)
 
     def set_params(self, **params: Any) -> Self:
@@ -406,14 +438,15 @@ class CalibratedReranker(TableTransformer):
         return self._model
 
     def _fit_from(self, model: FittedModel, X: Any, targets: Any) -> None:
-        if X is None and targets is None:
+        engine = engine_for(self, model)
+        if X is None and targets is None and not engine.needs_no_target:
             raise TypeError(
                 "X must be a pandas, polars or Arrow table of interactions, unless targets are "
-                "stated; got None."
+                "stated or blend sums to 1; got None."
             )
-        check_item_values(check_rules(self.rules), model.item_columns, model.catalog)
+        check_item_values(engine.rules, model.item_columns, model.catalog)
         model = model.with_rows(X, targets, self.columns, learns_prior=learns_prior(self))
-        if not len(model.genre_counts.users):
+        if not (len(model.genre_counts.users) or engine.needs_no_target):
             raise ValueError("X holds no interactions, so there is nothing to learn from.")
         recommender = resolve_recommender(self.recommender, self.columns, model.seed, self.verbose)
         # In one step, so that a thread that serves meanwhile sees the old pair or the new.
@@ -426,12 +459,15 @@ class CalibratedReranker(TableTransformer):
         """
         return self.__dict__.setdefault("_update_locks", {}).setdefault(os.getpid(), RLock())
 
-    def _batch(self, X: Any, shown: Any) -> Batch:
-        engine = engine_of(self)
+    def _batch(self, X: Any, shown: Any, k: Any, rules: Any, blend: Any) -> Batch:
+        engine = engine_of(self, k, rules, blend)
         return Batch.of(engine, engine.read(X).candidates, shown)
 
 
-def engine_of(reranker: CalibratedReranker) -> Engine:
+def engine_of(
+    reranker: CalibratedReranker, k: Any = None, rules: Any = None, blend: Any = None
+) -> Engine:
     """A fitted re-ranker as the rest of the package sees it."""
     reranker._fitted_model()
-    return engine_for(reranker, *itemgetter("_model", "recommender_")(vars(reranker)))
+    model, recommender = itemgetter("_model", "recommender_")(vars(reranker))
+    return engine_for(reranker, model, recommender, k, rules, blend)

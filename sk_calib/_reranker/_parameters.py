@@ -14,12 +14,13 @@ from sk_calib._genres._catalog import Catalog
 from sk_calib._model._fitted import FittedModel, read_items
 from sk_calib._model._genre_counts import GenreCounts
 from sk_calib._model._item_columns import ItemColumns
+from sk_calib._ranking._blend import Blend
 from sk_calib._ranking._engine import Engine
 from sk_calib._ranking._settings import Settings
 from sk_calib._recommenders._als import ALSRecommender
 from sk_calib._recommenders._base import BaseRecommender, recommended_input
 from sk_calib._utils._checks import check_number, draw_seed, few
-from sk_calib.rules._rules import Pin, Rule, check_rules
+from sk_calib.rules._rules import Exclude, Pin, Rule, check_rules
 from sk_calib.solvers._base import Solver
 
 # In the order of `Settings.checked`.
@@ -27,7 +28,7 @@ _SETTINGS = (
     *("k", "calibration", "measure", "solver", "position_weights", "score_scaling"),
     *("max_relevance_loss", "handle_unknown", "n_jobs", "verbose"),
 )
-LIST_PARAMETERS = (*_SETTINGS, "rules")  # these take effect at once; the others at the next fit
+LIST_PARAMETERS = (*_SETTINGS, "rules", "blend")  # these act at once; the others at the next fit
 
 _settings_in = attrgetter(*_SETTINGS)
 # Checking takes a third of a request's time, so it is remembered for values that cannot change.
@@ -36,39 +37,52 @@ _remembered_settings = lru_cache(256, typed=True)(Settings.checked)
 
 
 def engine_for(
-    reranker: Any, model: FittedModel, recommender: Any = None, rules: Any = None
+    reranker: Any,
+    model: FittedModel,
+    recommender: Any = None,
+    k: Any = None,
+    rules: Any = None,
+    blend: Any = None,
 ) -> Engine:
-    """A model under a re-ranker's present parameters, and the `rules` of one call."""
-    values = _settings_in(reranker)
+    """A model under a re-ranker's present parameters, and a call's `k`, `rules` and `blend`."""
+    values = _settings_in(reranker) if k is None else (k, *_settings_in(reranker)[1:])
     check = _remembered_settings if _UNCHANGING.issuperset(map(type, values)) else Settings.checked
     settings = check(model.seed, *values)
     checked = ()
     if reranker.rules is not None or rules is not None:
         checked = _rules_for(settings.solver, check_rules(reranker.rules) + check_rules(rules))
-    recommend = None if recommender is None else partial(recommended_input, recommender)
-    return Engine(model, settings, checked, reranker.columns, recommend, reranker.item_genres)
+    blend = reranker.blend if blend is None else blend
+    return Engine(
+        model,
+        settings,
+        checked,
+        None if blend is None else Blend.of(blend, model.catalog),
+        reranker.columns,
+        None if recommender is None else partial(recommended_input, recommender),
+        reranker.item_genres,
+    )
 
 
 def _rules_for(solver: Solver, rules: tuple[Rule, ...]) -> Any:
-    if not solver._takes_caps_and_quotas and not all(isinstance(rule, Pin) for rule in rules):
+    if not solver._takes_caps_and_quotas and not all(
+        isinstance(rule, Pin | Exclude) for rule in rules
+    ):
         raise ValueError(
-            f"{type(solver).__name__} takes no rule but Pin. For AtMost and AtLeast, use the "
-            "solver 'local_search', 'greedy' or 'exact'."
+            f"{type(solver).__name__} takes no rule but Pin and Exclude. For AtMost and AtLeast, "
+            "use the solver 'local_search', 'greedy' or 'exact'."
         )
     return rules
 
 
-def empty_engine_of(reranker: Any, items: tuple[Catalog, ItemColumns] | None = None) -> Engine:
-    """Check every parameter. The model knows the `items`, by default those of `item_genres`."""
+def empty_model_of(reranker: Any, items: tuple[Catalog, ItemColumns] | None = None) -> FittedModel:
+    """One that has seen no user. It knows the `items`, by default those of `item_genres`."""
     Settings.checked(0, *_settings_in(reranker))  # before the catalogue, which may take long
     user_column, prior = check_columns(reranker.columns).get("user", "user_id"), _prior(reranker)
     catalog, item_columns = items or read_items(reranker.item_genres, reranker.columns)
     catalog = catalog.with_weights(reranker.attribute_weights)
     counts = GenreCounts.empty(catalog, reranker.target_weights, reranker.half_life)
     seed = draw_seed(reranker.random_state)
-    return engine_for(
-        reranker, FittedModel(catalog, counts, prior, seed, user_column, item_columns)
-    )
+    return FittedModel(catalog, counts, prior, seed, user_column, item_columns)
 
 
 def learns_prior(reranker: Any) -> bool:

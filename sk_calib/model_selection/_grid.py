@@ -16,7 +16,12 @@ from sk_calib._ranking._engine import Engine
 from sk_calib._ranking._rule_values import check_item_values
 from sk_calib._recommenders._base import BaseRecommender, check_recommender, may_offer_column
 from sk_calib._reranker._estimator import CalibratedReranker
-from sk_calib._reranker._parameters import LIST_PARAMETERS, empty_engine_of, resolve_recommender
+from sk_calib._reranker._parameters import (
+    LIST_PARAMETERS,
+    empty_model_of,
+    engine_for,
+    resolve_recommender,
+)
 from sk_calib._reranker._trial import steps_in
 from sk_calib._rows._interactions import row_weights
 from sk_calib._utils._checks import few, warn
@@ -110,7 +115,7 @@ def check_settings(
         reranker.random_state = deepcopy(reranker.random_state)  # a check must not advance it
         source = fingerprint([reranker.item_genres, reranker.columns])
         try:
-            engine = empty_engine_of(reranker, catalogs.get(source))
+            engine = engine_for(reranker, empty_model_of(reranker, catalogs.get(source)))
             catalog, item_columns = engine.model.catalog, engine.model.item_columns
             catalogs = {source: (catalog, item_columns)}
             own = resolve_recommender(reranker.recommender, reranker.columns, 0, False)

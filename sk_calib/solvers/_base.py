@@ -12,7 +12,7 @@ from sk_calib.measures._base import Measure
 from sk_calib.solvers._dense import DenseProblem
 from sk_calib.solvers._evaluation import evaluate
 from sk_calib.solvers._kernels._budget import N_TRIES
-from sk_calib.solvers._kernels._plan import plans
+from sk_calib.solvers._planning import plans, with_plan
 
 
 class Solver(Storable):
@@ -55,9 +55,13 @@ class Solver(Storable):
     def _check(self, measure: Measure) -> None:
         """Refuse bad parameters, and a measure that this solver cannot work with."""
 
+    def _with_plan(self, problem: Problem) -> Problem:
+        """Find how far the rules can be met, once for all that is done with the problem."""
+        return with_plan(problem)
+
     def _solve(self, problem: Problem, measure: Measure, seed: int) -> Solution:
         """Find each user's list, whoever else is in the batch."""
-        lists, source = plans(problem).lists, f"{type(self).__name__}.choose returned"
+        lists, source = plans(problem), f"{type(self).__name__}.choose returned"
         for user in problem.strengths.nonzero()[0].tolist():
             if problem.stop[0]:
                 break

@@ -17,9 +17,10 @@ from sk_calib.solvers._kernels._exact import STEPS_PER_NODE, Tree, exact_lists
 from sk_calib.solvers._kernels._local_search import local_search_lists, memory_for
 from sk_calib.solvers._kernels._memory import reused
 from sk_calib.solvers._kernels._page import PageState
-from sk_calib.solvers._kernels._plan import MAX_BACKTRACKS, plans
+from sk_calib.solvers._kernels._plan import MAX_BACKTRACKS
 from sk_calib.solvers._kernels._scan import PartialList
 from sk_calib.solvers._kernels._workspace import Workspace
+from sk_calib.solvers._planning import is_plan_best, plans, with_plan
 
 
 class ScanningSolver(Solver):
@@ -32,7 +33,7 @@ class ScanningSolver(Solver):
     def _solve(self, problem: Problem, measure: Measure, seed: int) -> Solution:
         if not isinstance(measure, SummedMeasure):
             return super()._solve(problem, measure, seed)
-        lists = problem.empty_lists() if problem.constraints is None else plans(problem).lists
+        lists = problem.empty_lists() if problem.constraints is None else plans(problem)
         self._run_kernel(problem, measure, lists)
         return unproven(lists)
 
@@ -109,7 +110,7 @@ class ContinuousGreedy(Solver):
         require_sum(measure, "Continuous greedy")
 
     def _solve(self, problem: Problem, measure: Measure, seed: int) -> Solution:
-        lists, effort = plans(problem).lists, (int(self.n_steps), int(self.n_samples))
+        lists, effort = plans(problem), (int(self.n_steps), int(self.n_samples))
         memory = (
             Workspace.of(problem),
             PageState.of(problem),
@@ -147,12 +148,16 @@ class Exact(Solver):
         check_integer("max_nodes", self.max_nodes, 1)
         require_sum(measure, "The exact solver")
 
+    def _with_plan(self, problem: Problem) -> Problem:
+        return with_plan(problem, min(max(int(self.max_nodes), MAX_BACKTRACKS), 2**30))
+
     def _solve(self, problem: Problem, measure: Measure, seed: int) -> Solution:
         max_nodes, summed = (
             min(int(self.max_nodes), 2**62),
             require_sum(measure, "The exact solver"),
         )
-        lists, is_planned_best = plans(problem, max(max_nodes, MAX_BACKTRACKS))
+        problem = self._with_plan(problem)
+        lists = plans(problem)
         LocalSearch()._run_kernel(problem, summed, lists)
         solution, workspace = unproven(lists), Workspace.of(problem)
         memory = (
@@ -162,7 +167,7 @@ class Exact(Solver):
         )
         with summed._open_term() as term:
             exact_lists(problem, term, workspace, *memory, max_nodes, solution)
-        return Solution(lists, solution.is_proven & is_planned_best)
+        return Solution(lists, solution.is_proven & is_plan_best(problem))
 
     def _scans(self, n_candidates: float, k: int) -> float:
         # Most users need few nodes, and whoever raises the budget has chosen to wait.

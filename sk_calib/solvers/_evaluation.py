@@ -8,8 +8,8 @@ from sk_calib.solvers._dense import DenseProblem
 from sk_calib.solvers._kernels._bound import Relaxation, bound_lists
 from sk_calib.solvers._kernels._evaluate import Evaluation, evaluate_lists
 from sk_calib.solvers._kernels._page import PageState
-from sk_calib.solvers._kernels._plan import plans
 from sk_calib.solvers._kernels._workspace import Workspace
+from sk_calib.solvers._planning import is_plan_best, plans, with_plan
 
 
 def evaluate(problem: Problem, measure: Measure, lists: np.ndarray) -> Evaluation:
@@ -39,6 +39,7 @@ def upper_bounds(problem: Problem, measure: Measure, lists: np.ndarray) -> np.nd
         bound_lists(problem, term, *memory, np.zeros(len(workspace.target)), lists.copy(), bounds)
     if problem.constraints is not None:
         # A list of another length has other weights, so the best length must be known.
-        planned, is_proven = plans(problem)
+        problem = with_plan(problem)
+        planned, is_proven = plans(problem), is_plan_best(problem)
         bounds[~is_proven | ((planned < 0) != (lists < 0)).any(axis=1)] = 1.0
     return bounds

@@ -8,7 +8,7 @@ from sk_calib._model._item_columns import ItemColumns
 from sk_calib._ranking._engine import Engine
 from sk_calib._ranking._rule_values import check_item_values
 from sk_calib._reranker._estimator import CalibratedReranker, engine_of
-from sk_calib._reranker._parameters import empty_engine_of
+from sk_calib._reranker._parameters import empty_model_of, engine_for
 from sk_calib._utils._checks import require
 from sk_calib.rules._rules import check_rules, columns_read
 from sk_calib.spark._batches import ROWS_PER_BATCH, by_user
@@ -48,7 +48,7 @@ def rerank(
         frame. One that has a ``recommender`` or ``prior_strength="auto"`` is refused.
     interactions : pyspark.sql.DataFrame or None
         The history. Some settings read it more than once, so cache it if it is costly to compute.
-        None if all targets are stated.
+        None if all targets are stated, or ``blend`` is one mix for everybody.
     candidates : pyspark.sql.DataFrame
         A row for each user and item, with a score or a rank; or a row for each user with an array
         of such structs, as ``ALSModel.recommendForAllUsers`` returns.
@@ -81,7 +81,7 @@ def rerank(
     engine = _engine(reranker, has_targets=targets is not None)
     model, columns = engine.model, reranker.columns
     history = None
-    if interactions is not None or targets is None:
+    if interactions is not None or (targets is None and not engine.needs_no_target):
         history = history_source(interactions, columns, model.genre_counts)
     offered, stated = candidate_source(candidates, columns), _stated(targets, engine)
     check_id_types(offered, history, stated, model.catalog)
@@ -90,7 +90,7 @@ def rerank(
     job.batch_lists(offered.no_rows)  # raises here what every batch would raise
 
     if history is not None and history.frame.isEmpty():
-        if stated is None:
+        if stated is None and not engine.needs_no_target:
             raise ValueError("interactions has no rows, so there is nothing to learn from.")
         history = None
     job = replace(
@@ -132,8 +132,8 @@ def _engine(reranker: CalibratedReranker, *, has_targets: bool) -> Engine:
     if isinstance(reranker.item_genres, DataFrame):
         named = columns_read(check_rules(reranker.rules))
         parameters["item_genres"] = collected_genres(reranker.item_genres, reranker.columns, named)
-    engine = empty_engine_of(type(reranker)(**parameters))
-    model = engine.model
+    fresh = type(reranker)(**parameters)
+    engine = engine_for(fresh, model := empty_model_of(fresh))
     check_item_values(engine.rules, model.item_columns, model.catalog)
     if not columns_read(engine.rules):  # then the executors need no table
         model = replace(model, item_columns=ItemColumns(table=None))

@@ -10,7 +10,7 @@ from sk_calib import CalibratedReranker
 from sk_calib.attention import Geometric
 from sk_calib.attributes import join_attributes
 from sk_calib.measures import PowerOverlap
-from sk_calib.rules import AtLeast, AtMost, Pin
+from sk_calib.rules import AtLeast, AtMost, Exclude, Pin
 from sk_calib.solvers import Exact
 
 pytestmark = pytest.mark.filterwarnings("ignore::sk_calib.InputWarning")
@@ -77,6 +77,13 @@ class Story:
             AtMost(self.pick(1, 2), source("shop"), within=self.pick(None, 3)),
             AtMost(0, dict.fromkeys(some, "banned")),
             AtLeast(self.pick(1, 2), self.pick(source("is_new"), set(some))),
+            AtMost(
+                1,
+                self.pick(None, source("shop")),
+                where=source("is_new"),
+                within=self.pick(None, 3),
+            ),
+            Exclude(self.pick(source("is_new"), set(some))),
             Pin({some[0]: 2, some[1]: 6}),
         )
 
@@ -91,6 +98,7 @@ class Story:
             lambda: model.set_params(measure="hellinger", position_weights="log"),
             lambda: model.set_params(item_genres=self.as_catalogue(self.draw_items(np.arange(30)))),
             lambda: setattr(model, "calibration", rng.random()),
+            lambda: setattr(model, "blend", {model.genres_[0]: self.pick(0.3, 1)}),
             lambda: setattr(model, "handle_unknown", "population"),
             lambda: isinstance(model.measure, str) or model.measure.set_params(beta=0.1),
             lambda: isinstance(weights, Geometric) and weights.set_params(ratio=0.3),

@@ -93,3 +93,13 @@ def test_doubtful_and_bad_histories():
             fitted().rerank_user(0, *REQUEST, history={5: weight})
     with pytest.raises(TypeError, match="history must be a sequence of ids"):
         fitted().rerank_user(0, *REQUEST, history=generated().interactions)
+
+
+def test_counts_in_a_series_are_doubted():
+    reranker, clicks = fitted(), pd.Series([7, 7, 9], name="item_id")
+    request = None, range(20), range(20)
+    for counts in clicks.value_counts(), clicks.to_frame().groupby("item_id").size():
+        with pytest.warns(InputWarning, match=r"history.to_dict\(\)"):
+            reranker.rerank_user(*request, history=counts)
+        meant = reranker.rerank_user(*request, history=counts.to_dict())
+        assert meant.tolist() == reranker.rerank_user(*request, history=clicks).tolist()

@@ -12,10 +12,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import joblib
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
 import sk_calib
+from sk_calib.rules import AtLeast, AtMost
 from sk_calib.solvers import Exact
 from tests.reranker.cases import as_lists, candidates, fitted
 
@@ -178,6 +180,27 @@ def test_ctrl_c_stops_a_search_that_would_not_end(as_at_a_terminal):
             thread.join(60)
             assert not thread.is_alive()
     assert len(reranker.set_params(solver="greedy").transform(candidates(1))) == 30
+
+
+@posix_only
+def test_ctrl_c_stops_the_search_for_a_long_page(as_at_a_terminal):
+    rng, ids = np.random.default_rng(0), np.arange(12_000)
+    rules = [
+        AtMost(1, dict(enumerate(rng.integers(2 * n, size=len(ids)))), within=n)
+        for n in (20, 30, 50)
+    ]
+    rules += [AtLeast(350, set(rng.choice(ids, 480).tolist())) for _ in range(2)]
+    reranker = sk_calib.CalibratedReranker(
+        rng.random((len(ids), 3)), solver="greedy", rules=rules[:1]
+    )
+    reranker.fit(None, targets={0: [1, 1, 1]}).rerank_user(0, ids, -ids)
+    threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
+    with pytest.raises(KeyboardInterrupt):
+        reranker.rerank_user(0, ids, -ids, k=2000, rules=rules[1:])
+    for thread in threading.enumerate():
+        if thread.name.startswith("sk_calib"):
+            thread.join(60)
+            assert not thread.is_alive()
 
 
 def test_process_wide_settings_stay_as_they_were():

@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 
 from sk_calib import CalibratedReranker, InputWarning, PopularityRecommender
 from sk_calib.model_selection import UserHoldout, tradeoff_curve
-from sk_calib.rules import AtLeast, AtMost, Pin
+from sk_calib.rules import AtLeast, AtMost, Exclude, Pin
 from tests.reranker.cases import as_lists, candidates, fitted, generated
 
 ITEMS = pd.DataFrame(
@@ -51,6 +51,11 @@ def page(reranker, shown="", offered=OFFERED):
         ([AtLeast(1, "is_new")], "", "abe"),
         ([Pin("slot")], "", "eab"),
         ([Pin("slot"), AtLeast(1, "is_new"), AtMost(1, "artist")], "", "eaf"),
+        ([Exclude({"a", "c"}), Pin({"a": 1})], "", "bde"),
+        ([Exclude("is_new"), Exclude({"b": True, "c": False})], "a", "cdf"),
+        ([AtMost(1, where={"a", "b", "d"})], "", "ace"),
+        ([AtMost(1, "artist", where={"a", "b", "d"})], "", "acd"),
+        ([AtMost(1, where={"a", "b", "c"}, within=2)], "a", "dbe"),
         ([Pin({"z": 1})], "", "abc"),
         ([Pin({"f": 1})], "a", "bcd"),
         ([Pin({"f": 1, "e": 1})], "", "eab"),
@@ -80,6 +85,59 @@ def test_every_source_of_values(rule, column, expected):
     reranker = model(rule(column), items=genres.assign(**{column: None}))
     for table in (offered, offered[::-1], pl.from_pandas(offered)):
         assert "".join(reranker.transform(table)["item_id"]) == expected
+
+
+@pytest.mark.parametrize("params", [{}, {"score_scaling": "rank"}, {"solver": "continuous_greedy"}])
+@pytest.mark.parametrize("source", ["candidates", "items", "set"])
+def test_excluding_equals_filtering_first(source, params):
+    table, items = candidates(8), generated().items.assign(gone=lambda t: t["item_id"] % 3 == 0)
+    table["gone"] = table["item_id"] % 3 == 0
+    reranker = CalibratedReranker(items, random_state=0, **params).fit(generated().interactions)
+    offered = table if source == "candidates" else table.drop(columns="gone")
+    rules = [Exclude(set(range(0, 300, 3)) if source == "set" else "gone")]
+    expected = reranker.transform(offered[~table["gone"]])
+    pd.testing.assert_frame_equal(reranker.transform(offered, rules=rules), expected)
+    own = table[table["user_id"] == 0]
+    request = reranker.rerank_user(0, own["item_id"], own["score"], rules=rules)
+    assert request.tolist() == as_lists(expected)[0]
+    assert reranker.report(offered, rules=rules)["rules_met"].all()
+
+
+def test_too_few_candidates_after_excluding_is_said_so():
+    with pytest.warns(InputWarning, match="fewer than k=3 candidates once .* excluded"):
+        assert page(model(Exclude(set("abcd")))) == "ef"
+    with pytest.warns(InputWarning, match="excluded"):
+        assert page(model(Exclude(set("abcdef")))) == ""
+
+
+@pytest.mark.parametrize(
+    ("n", "advice", "meant", "expected"),
+    [
+        (0, r"Exclude\('blocked'\)", Exclude("blocked"), "cde"),
+        (1, r"AtMost\(1, where='blocked'\)", AtMost(1, where="blocked"), "acd"),
+    ],
+)
+def test_a_cap_by_flags_shows_what_was_meant(n, advice, meant, expected):
+    items = ITEMS.assign(blocked=[True, True, False, False, False, False])
+    with pytest.warns(InputWarning, match=advice):
+        assert len(page(model(AtMost(n, "blocked"), items=items))) == 2 * n
+    assert page(model(meant, items=items)) == expected
+
+
+def test_spellings_of_a_genre_are_one_group_and_in_other_columns_a_warning():
+    items = ITEMS.assign(genres=["Drama", "drama", "War", "war ", "Noir", None])
+    reranker = model(AtMost(1, "genres"), items=items, calibration=0)
+    assert page(reranker) == "ace"
+    assert page(reranker.partial_fit(item_genres={"c": "DRAMA"})) == "ade"
+    with pytest.warns(InputWarning, match="counts 'Abba' and 'abba' in 'artist' as two groups"):
+        model(AtMost(1, "artist"), items=ITEMS.assign(artist=["Abba", "abba", "Blur"] * 2))
+    codes = ITEMS.assign(artist=["aB3", "Ab3", "ab3"] * 2)
+    assert page(model(AtMost(1, "artist"), items=codes)) == "abc"
+
+
+def test_flags_may_be_words():
+    items = ITEMS.assign(is_new=["no", "No", "", "n", "Yes ", None])
+    assert page(model(AtLeast(1, "is_new"), items=items)) == "abe"
 
 
 def test_a_set_of_ids():
@@ -187,7 +245,7 @@ def test_a_column_that_was_read_as_a_genre_warns():
 
 def test_continuous_greedy_takes_only_pins():
     assert page(model(Pin({"f": 2}), solver="continuous_greedy", random_state=0))[1] == "f"
-    with pytest.raises(ValueError, match="ContinuousGreedy takes no rule but Pin"):
+    with pytest.raises(ValueError, match="ContinuousGreedy takes no rule but Pin and Exclude"):
         model(AtMost(1, "artist"), solver="continuous_greedy")
 
 

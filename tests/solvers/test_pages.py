@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sk_calib._problem._constraints import BEST
 from sk_calib.solvers import ContinuousGreedy, Exact, Greedy, LocalSearch, Solver
 from sk_calib.solvers._evaluation import evaluate, upper_bounds
-from sk_calib.solvers._kernels._plan import plans
+from sk_calib.solvers._kernels._plan import search_plans
+from sk_calib.solvers._planning import HardPage
 from tests.measures.catalog import MEASURES
 from tests.solvers.cases import as_problem, generator
 from tests.solvers.pages import as_paged_problem, draw_page, draw_shape, small_pages
@@ -57,18 +59,38 @@ def test_the_fast_solvers_meet_what_can_be_met_and_come_close(name, solver, shar
     assert np.mean(shares) >= share
 
 
-def test_a_plan_that_was_given_up_is_valid_and_not_called_proven():
+def test_a_search_that_gave_up_leaves_a_valid_plan_that_is_not_called_best():
     n_worse = 0
     for page in small_pages("hellinger", COUNTS["hellinger"]):
         problem = as_paged_problem([page])
-        lists, is_proven = plans(problem, 1)
+        lists, outcomes = search_plans(problem, 1, goes_on=True)
         chosen = lists[lists >= 0].tolist()
         assert page.is_valid(chosen)
         if page.standing(chosen) < page.best[0]:
             n_worse += 1
-            assert not is_proven[0]
-            assert upper_bounds(problem, MEASURES["hellinger"][0], lists)[0] >= page.best[1] - 1e-9
+            assert outcomes[0] != BEST
+            planned = problem._replace(
+                constraints=problem.constraints._replace(plans=lists, outcomes=outcomes)
+            )
+            assert upper_bounds(planned, MEASURES["hellinger"][0], lists)[0] >= page.best[1] - 1e-9
     assert n_worse
+
+
+@pytest.mark.parametrize("may_be_full", [True, False])
+def test_the_integer_program_and_the_arranging_against_brute_force(may_be_full):
+    n_arranged = 0
+    for page in small_pages("hellinger", COUNTS["hellinger"])[may_be_full::2]:
+        if page.caps or page.quotas:
+            hard = HardPage.of(as_paged_problem([page]))
+            chosen, bound = hard.choose(may_be_full)
+            listed = hard.arranged(chosen)
+            assert bound >= page.best[0]
+            assert listed is not None or hard.windows.any()
+            if listed is not None:
+                assert page.is_valid(listed.tolist())
+                assert page.standing(listed.tolist()) == page.best[0]
+                n_arranged += hard.windows.any()
+    assert n_arranged > 50
 
 
 class Backwards(Solver):

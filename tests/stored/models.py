@@ -23,7 +23,7 @@ from sk_calib import (
 from sk_calib._utils._storage import FORMAT_VERSION
 from sk_calib.attributes import join_attributes, popularity_tiers
 from sk_calib.datasets import make_interactions
-from sk_calib.rules import AtLeast, AtMost, Pin
+from sk_calib.rules import AtLeast, AtMost, Exclude, Pin
 
 FOLDER = Path(__file__).parent
 # Every format, and files that a release wrote some time after its format began.
@@ -60,6 +60,11 @@ def fitted_models():
     return {
         "feed": feed.partial_fit(item_genres=changed).forget([5]),
         "default": model(),
+        "steered": model(
+            shops.assign(is_ad=shops["shop"] == 0),
+            rules=[Exclude({7, 14}), AtMost(1, where="is_ad")],
+            blend={items["genres"][0].split("|")[0]: 0.4},
+        ).set_params(item_genres=items),
         "learning": model(
             joined, **learning, solver=solvers.Exact(500), measure=measures.KLOverlap(0.1)
         ),

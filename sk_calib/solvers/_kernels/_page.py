@@ -15,7 +15,8 @@ from sk_calib._problem._constraints import Constraints
 from sk_calib._problem._problem import Problem
 from sk_calib._utils._jit import inlined, subroutine
 
-_SIZES = np.dtype([(name, np.int64) for name in ("free", "pins", "shown", "slots", "windows")])
+_SIZE_NAMES = "free", "pins", "shown", "slots", "windows", "steps"  # the last counts work done
+_SIZES = np.dtype([(name, np.int64) for name in _SIZE_NAMES])
 
 
 class PageState(NamedTuple):
@@ -210,6 +211,7 @@ def _keeps_windows(page: PageState, slot: int) -> bool:
         groups, window = page.groups[cap], page.windows[cap]
         group, first, count = groups[page.listed[position]], max(position - window + 1, 0), 0
         for at in range(first, min(position + window, end) if group else first):
+            page.n.steps += 1
             count += page.listed[at] >= 0 and groups[page.listed[at]] == group
             if at - window >= first:
                 count -= page.listed[at - window] >= 0 and groups[page.listed[at - window]] == group
@@ -236,6 +238,7 @@ def may_finish(page: PageState) -> bool:
         for i in page.members[quota]:
             if i < 0 or excess <= 0 or page.counts[quota] >= page.goals[quota]:
                 break
+            page.n.steps += 1
             for other in range(0 if page.is_listed[i] else quota):
                 if page.flags[other, i] and page.counts[other] < page.goals[other]:
                     excess -= 1
@@ -259,6 +262,7 @@ def _has_room(page: PageState, cap: int, members: np.ndarray, wanted: int) -> bo
         n_seen += 1
     for seen in range(n_seen):
         page.claims[page.groups[cap, members[seen]]] = 0
+    page.n.steps += n_seen
     return not wanted
 
 

@@ -1,16 +1,11 @@
-"""How far the rules can be met, which does not depend on the objective.
-
-A *plan* is a list that keeps the caps and, in this order, brings the pins nearest to their ranks,
-meets as much of each quota as it can, and is as long as it can be. Of such lists it is the first
-in base order. Solvers start from it, and keep its length and what it meets of the quotas.
-"""
+"""The depth-first search for a plan: of the lists that do best by the rules, the first."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sk_calib._problem._constraints import Constraints
-from sk_calib._problem._problem import Problem, Solution
+from sk_calib._problem._constraints import BEST, GAVE_UP, NONE_IS_FULL, Constraints
+from sk_calib._problem._problem import Problem
 from sk_calib._utils._jit import inlined, kernel, subroutine
 from sk_calib.solvers._kernels._memory import reused
 from sk_calib.solvers._kernels._page import (
@@ -27,13 +22,18 @@ from sk_calib.solvers._kernels._page import (
 )
 
 MAX_BACKTRACKS = 500  # for one length and one set of goals
+_STEPS_PER_BACKTRACK = 100_000  # so that the work is bounded on long pages too
+_LONGEST_SEARCHES = 40  # for one user, as many steps as this many searches at their longest
+
+
+_Limits = tuple[int, bool, np.ndarray]  # the patience, whether to go on, and the flag to stop
 
 
 class _Search(NamedTuple):
     kinds: np.ndarray  # by candidate; the rules cannot tell those of one kind apart
     previous: np.ndarray  # by candidate: the last better one of its kind, or -1
     counts: np.ndarray  # by quota: what the latest list holds
-    n_backtracks: np.ndarray  # one number, for this user
+    n_given_up: np.ndarray  # one number, for this user
 
 
 def _memory_for(problem: Problem) -> tuple[PageState, _Search]:
@@ -43,14 +43,18 @@ def _memory_for(problem: Problem) -> tuple[PageState, _Search]:
     return page, _Search(*map(np.zeros_like, arrays))
 
 
-def plans(problem: Problem, max_backtracks: int = MAX_BACKTRACKS) -> Solution:
-    """Each user's plan, and whether it is proven that no list does better by the rules."""
-    if problem.constraints is None:
-        return Solution(problem.base_lists(), np.ones(problem.n_users, np.bool_))
-    found = Solution(problem.empty_lists(), np.empty(problem.n_users, np.bool_))
-    memory = reused(_memory_for, problem)
-    _plan_lists(problem.constraints, problem.starts, problem.stop, *memory, max_backtracks, *found)
-    return found
+def search_plans(
+    problem: Problem, patience: int, *, goes_on: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each user's plan, and its outcome.
+
+    Unless it `goes_on`, a user's search ends where it first gives up, and leaves no plan.
+    """
+    assert problem.constraints is not None
+    lists, outcomes = problem.empty_lists(), np.zeros(problem.n_users, np.int8)
+    given = problem.constraints, problem.starts, problem.stop
+    _plan_lists(*given, *reused(_memory_for, problem), patience, goes_on, lists, outcomes)
+    return lists, outcomes
 
 
 @kernel
@@ -61,37 +65,44 @@ def _plan_lists(
     page: PageState,
     search: _Search,
     patience: int,
+    goes_on: bool,
     lists: np.ndarray,
-    is_proven: np.ndarray,
+    outcomes: np.ndarray,
 ) -> None:
-    wanted = constraints.quota_counts
+    wanted, limits = constraints.quota_counts, (patience, goes_on, stop)
     for u in range(len(lists)):
         load_rules(constraints, starts, u, page)
         _link_kinds(page, search)
-        n_candidates, n_pins, search.n_backtracks[0] = page.n.free + page.n.pins, page.n.pins, 0
-        length = min(lists.shape[1], n_candidates)
+        n_pins, search.n_given_up[0], page.n.steps = page.n.pins, 0, 0
+        length = min(lists.shape[1], page.n.free + n_pins)
         for quota in range(len(wanted)):
             page.goals[quota] = _most_of(page, quota, min(wanted[quota], length))
-        is_proven[u] = _longest(page, search, length, length, patience, stop, lists[u]) >= 0
-        if is_proven[u]:
+        if _longest(page, search, length, length, limits, lists[u]) >= 0:
             continue
+        outcome = GAVE_UP if search.n_given_up[0] else NONE_IS_FULL
 
         # Not everything can be had, so the goals are raised one at a time.
         for quota in range(len(wanted)):
             page.goals[quota] = 0
-        length = _longest(page, search, length, n_pins, patience, stop, lists[u])
+        length = _longest(page, search, length, n_pins, limits, lists[u])
         shortest = min(length, page.pin_positions[n_pins - 1] + 1 if n_pins else 0)
-        for quota in range(len(wanted)):
+        for quota in range(len(wanted) if length >= 0 else 0):
             page.goals[quota] = _most_of(page, quota, min(wanted[quota], length))
-            while page.goals[quota] > search.counts[quota] and not stop[0]:
+            while page.goals[quota] > search.counts[quota] and not _is_over(search, limits):
                 lay_out(page, length)
                 if not may_finish(page):
                     page.goals[quota] -= 1
-                elif _longest(page, search, length, shortest, patience, stop, lists[u]) < 0:
-                    page.goals[quota] -= _stride(search, patience)
+                elif _longest(page, search, length, shortest, limits, lists[u]) < 0:
+                    page.goals[quota] -= _stride(page, search, patience)
             length = search.counts[-1]
             page.goals[quota] = min(wanted[quota], search.counts[quota])
-        is_proven[u] = search.n_backtracks[0] < patience and not stop[0]
+        outcomes[u] = outcome if search.n_given_up[0] else BEST
+
+
+@inlined
+def _is_over(search: _Search, limits: _Limits) -> bool:
+    _, goes_on, stop = limits
+    return bool(stop[0] or (search.n_given_up[0] > 0 and not goes_on))
 
 
 @inlined
@@ -103,9 +114,11 @@ def _most_of(page: PageState, quota: int, limit: int) -> int:
 
 
 @inlined
-def _stride(search: _Search, patience: int) -> int:
-    """After several searches that were given up, ask for less in larger steps."""
-    return 1 + search.n_backtracks[0] // patience // 4
+def _stride(page: PageState, search: _Search, patience: int) -> int:
+    """After searches that were given up, ask for less in larger steps."""
+    spent = page.n.steps / (patience * _STEPS_PER_BACKTRACK * _LONGEST_SEARCHES)
+    by_work = int(spent * len(page.positions)) if search.n_given_up[0] else 0
+    return 1 + search.n_given_up[0] // 4 + by_work
 
 
 @inlined
@@ -129,19 +142,20 @@ def _longest(
     search: _Search,
     length: int,
     shortest: int,
-    patience: int,
-    stop: np.ndarray,
+    limits: _Limits,
     full: np.ndarray,
 ) -> int:
     """Write the longest list found that meets the goals, and return its length; or -1."""
     while True:
+        if _is_over(search, limits):
+            return -1
         lay_out(page, length)
         is_hopeful = may_finish(page)
-        if is_hopeful and _fill(page, search, patience, stop):
+        if is_hopeful and _fill(page, search, limits[0], limits[2]):
             break
         if length == shortest:
             return -1
-        length = max(length - (_stride(search, patience) if is_hopeful else 1), shortest)
+        length = max(length - (_stride(page, search, limits[0]) if is_hopeful else 1), shortest)
     for quota in range(len(page.counts)):
         search.counts[quota] = page.counts[quota]
     write_list(page, page.planned, full)
@@ -152,6 +166,7 @@ def _longest(
 def _fill(page: PageState, search: _Search, patience: int, stop: np.ndarray) -> bool:
     """Fill the slots depth first. Of each kind, only the best free candidate is tried."""
     slot, candidate, n_backtracks = 0, 0, 0
+    last_step = page.n.steps + patience * _STEPS_PER_BACKTRACK
     while slot < page.n.slots and not stop[0]:
         if candidate < page.n.free:
             previous = search.previous[candidate]
@@ -161,13 +176,15 @@ def _fill(page: PageState, search: _Search, patience: int, stop: np.ndarray) -> 
                 slot += 1
                 if page.n.windows:  # otherwise the order does not matter
                     candidate = -1
-        elif slot == 0 or n_backtracks == patience:
+        elif slot == 0:
+            break
+        elif n_backtracks == patience or page.n.steps > last_step:
+            search.n_given_up[0] += 1
             break
         else:
             slot, n_backtracks = slot - 1, n_backtracks + 1
             candidate = lift(page, slot)
-        candidate += 1
-    search.n_backtracks[0] += n_backtracks
+        candidate, page.n.steps = candidate + 1, page.n.steps + 1
     return slot == page.n.slots
 
 
