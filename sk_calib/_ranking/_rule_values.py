@@ -175,6 +175,8 @@ def _converted(source: Source, numbered: NumberedValues) -> np.ndarray:
     """Each item's flag, pinned rank or group."""
     distinct = numbered.distinct.code_of
     if source.are_flags:
+        if "x" in distinct and "y" in distinct:  # each alone would be a flag
+            raise _no_flags(source, ["x", "y"])
         return np.array([*(_as_flag(value, source) for value in distinct), False])[numbered.codes]
     if isinstance(source.rule, Pin):
         return np.array([*(_as_rank(value, source) for value in distinct), 0])[numbered.codes]
@@ -197,11 +199,15 @@ def _are_all_flags(numbered: NumberedValues) -> bool:
 
 def _as_flag(value: Any, source: Source) -> bool:
     if (flag := _flag(value)) is None:
-        raise ValueError(
-            f"{source.rule_name} needs True or False for each item, but {few([source.values])} "
-            f"holds {few([value])}. Make a column of flags, or pass a set of ids."
-        )
+        raise _no_flags(source, [value])
     return flag
+
+
+def _no_flags(source: Source, values: list[Any]) -> ValueError:
+    return ValueError(
+        f"{source.rule_name} needs True or False for each item, but {few([source.values])} holds "
+        f"{few(values)}. Make a column of flags, or pass a set of ids."
+    )
 
 
 def _as_rank(value: Any, source: Source) -> int:

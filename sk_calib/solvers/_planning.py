@@ -25,7 +25,7 @@ from sk_calib.solvers._kernels._plan import MAX_BACKTRACKS, search_plans
 _MOST_VARIABLES = 20_000  # candidates that the integer program chooses from
 _MOST_NODES = 1000  # of its search
 _RELEVANCE_GAP = 0.02  # the solver improves on the plan anyway
-_STEPS_PER_SLOT = 60  # of arranging
+_ARRANGING_STEPS, _STEPS_PER_SLOT = 3000, 30
 _MOST_ARRANGING = 500_000  # steps, times the positions in all windows
 
 
@@ -209,8 +209,9 @@ class HardPage:
             np.array(self.standing(listed)[1:-1], np.int64) - flags[:, listed].sum(axis=1),
         )
         # A short page is worth less effort, since the windows often allow only a shorter one.
-        effort = _STEPS_PER_SLOT if len(listed) == self.goals[-1] else _STEPS_PER_SLOT // 10
-        n_steps = min(effort * len(slots), _MOST_ARRANGING // int(self.windows.sum()))
+        effort = 1 if len(listed) == self.goals[-1] else 0.1
+        n_steps = int(effort * (_ARRANGING_STEPS + _STEPS_PER_SLOT * len(slots)))
+        n_steps = min(n_steps, _MOST_ARRANGING // int(self.windows.sum()))
         if not arrange(draft, n_steps, np.zeros(1, np.uint64), self.problem.stop):
             return None
         return items[draft.listed[n_shown:]]
