@@ -23,13 +23,18 @@ from pydantic import BaseModel, Field, FiniteFloat, Strict
 
 from sk_calib import CalibratedReranker
 from sk_calib.datasets import load_movielens_sample
-from sk_calib.rules import AtLeast, AtMost, Pin
+from sk_calib.rules import AtLeast, AtMost, Exclude, Pin
 
 MAX_ITEMS = 5_000  # in any one list of a request, so that none holds a thread for long
+MAX_K = 100  # for the same reason
+MAX_GENRES = 100  # of an item or a blend
 TextId = Annotated[int, Field(ge=0, lt=2**63)]  # in a path or a JSON key
 Id = Annotated[TextId, Strict()]
 Rank = Annotated[int, Field(ge=1, le=MAX_ITEMS)]
 Ids = Annotated[list[Id], Field(max_length=MAX_ITEMS)]
+Length = Annotated[int, Field(ge=1, le=MAX_K), Strict()]
+Share = Annotated[FiniteFloat, Field(ge=0, le=1), Strict()]
+Blend = Annotated[dict[str, Share], Field(max_length=MAX_GENRES)]
 
 
 class FeedRequest(BaseModel, extra="forbid"):
@@ -39,6 +44,12 @@ class FeedRequest(BaseModel, extra="forbid"):
     shown: Ids = Field(default=[], description="The earlier pages, in order.")
     recent: Ids = Field(default=[], description="What the user has just clicked.")
     pins: dict[TextId, Rank] = Field(default={}, description="Id to rank.")
+    exclude: Ids = Field(default=[], description="Items never to list, even if they are pinned.")
+    k: Length | None = Field(default=None, description="The page's length, if not the model's.")
+    blend: Blend | None = Field(
+        default=None,
+        description="Genre to share, in place of the model's blend. Shares sum to at most 1.",
+    )
 
 
 class Page(BaseModel):
@@ -48,7 +59,7 @@ class Page(BaseModel):
 
 class Item(BaseModel, extra="forbid"):
     item_id: Id
-    genres: list[str] = Field(max_length=100)
+    genres: list[str] = Field(max_length=MAX_GENRES)
     year: int = Field(ge=1800, le=3000)
     is_new: bool = True
 
@@ -67,13 +78,18 @@ def train(movies: pd.DataFrame, history: pd.DataFrame) -> CalibratedReranker:
 
 
 def next_page(reranker: CalibratedReranker, request: FeedRequest) -> Page:
+    rules: list[Pin | Exclude] = [Pin(request.pins)] if request.pins else []
+    if request.exclude:
+        rules.append(Exclude(set(request.exclude)))
     chosen = reranker.rerank_user(
         request.user_id,
         request.item_ids,
         request.scores,
         history=request.recent,
         shown=request.shown,
-        rules=[Pin(request.pins)] if request.pins else None,
+        rules=rules or None,
+        k=request.k,
+        blend=request.blend,
     )
     return Page(first_rank=len(set(request.shown)) + 1, item_ids=chosen.tolist())
 
@@ -83,6 +99,8 @@ def warm_up(reranker: CalibratedReranker) -> None:
     ids = reranker.item_genres["item_id"].tolist()[-200:]
     request = FeedRequest(item_ids=ids, scores=[1.0] * len(ids), shown=ids[:2], recent=ids[:2])
     next_page(reranker, request)
+    steering = {"blend": {reranker.genres_[0]: 0.1}, "exclude": ids[2:4]}
+    next_page(reranker, request.model_copy(update=steering))
 
 
 def create_app(path: Path) -> FastAPI:

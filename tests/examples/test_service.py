@@ -69,6 +69,38 @@ def test_a_visitors_clicks_move_the_page(client, asked, original):
     assert len(horror.intersection(after)) > len(horror.intersection(before))
 
 
+@pytest.mark.parametrize("k", [1, 25])
+def test_a_request_sets_its_own_length(client, asked, original, k):
+    listed = page(client, asked | {"k": k})
+    assert len(listed) == k
+    assert listed == original.rerank_user(*asked.values(), k=k).tolist()
+    assert len(page(client, asked)) == len(page(client, asked | {"k": None})) == 10
+
+
+def test_the_longest_page_is_served(client, original):
+    ids = original.item_genres["item_id"].sample(1000, random_state=0).tolist()
+    request = {"user_id": 15, "item_ids": ids, "scores": list(range(1000)), "k": service.MAX_K}
+    assert len(set(page(client, request))) == service.MAX_K
+
+
+def test_a_blend_moves_only_its_own_page(client, asked, original):
+    movies, blend = original.item_genres, {"Horror": 0.6}
+    horror = set(movies.loc[movies["genres"].str.contains("Horror"), "item_id"])
+    before, blended = page(client, asked), page(client, asked | {"blend": blend})
+    assert blended == original.rerank_user(*asked.values(), blend=blend).tolist()
+    assert len(horror.intersection(blended)) > len(horror.intersection(before))
+    assert page(client, asked) == page(client, asked | {"blend": {}}) == before
+
+
+def test_excluding_equals_filtering_first_and_outranks_a_pin(client, asked):
+    gone = page(client, asked)[:4]
+    kept = [row for row, item in enumerate(asked["item_ids"]) if item not in gone]
+    filtered = {name: [asked[name][row] for row in kept] for name in ("item_ids", "scores")}
+    request = asked | {"exclude": [*gone, 10**9], "pins": {gone[0]: 1}}
+    assert page(client, request) == page(client, asked | filtered)
+    assert page(client, asked | {"exclude": asked["item_ids"]}) == []
+
+
 def test_the_feed_ends_when_all_was_shown(client, asked):
     assert page(client, asked | {"shown": asked["item_ids"]}) == []
     assert page(client, {"item_ids": [], "scores": []}) == []
@@ -108,6 +140,20 @@ ONE, ITEM = {"item_ids": [1], "scores": [1]}, {"item_id": 1, "genres": ["Drama"]
         ("POST /feed", ONE | {"pins": {1: 0}}, "pins.1"),
         ("POST /feed", ONE | {"pins": {1: 1.5}}, "pins.1"),
         ("POST /feed", ONE | {"history": [1]}, "history: Extra"),
+        ("POST /feed", ONE | {"k": 0}, "k: Input should be greater than or equal to 1"),
+        ("POST /feed", ONE | {"k": 101}, "k: Input should be less than or equal to 100"),
+        ("POST /feed", ONE | {"k": 2.5}, "k: Input should be a valid integer"),
+        ("POST /feed", ONE | {"k": True}, "k: Input should be a valid integer"),
+        ("POST /feed", ONE | {"blend": ["Drama"]}, "blend: Input should be"),
+        ("POST /feed", ONE | {"blend": {"Drama": -0.1}}, "blend.Drama"),
+        ("POST /feed", ONE | {"blend": {"Drama": 10}}, "blend.Drama"),
+        ("POST /feed", ONE | {"blend": {"Drama": True}}, "blend.Drama"),
+        ("POST /feed", ONE | {"blend": {"Drama": float("nan")}}, "finite"),
+        ("POST /feed", ONE | {"blend": {"Drama": 0.6, "Comedy": 0.6}}, "at most 1"),
+        ("POST /feed", ONE | {"blend": {"Polka": 0.1}}, "Polka"),
+        ("POST /feed", ONE | {"blend": dict.fromkeys(range(101), 0)}, "at most 100"),
+        ("POST /feed", ONE | {"exclude": ["a"]}, "exclude.0"),
+        ("POST /feed", ONE | {"exclude": [1] * 5001}, "at most 5000"),
         ("POST /items", [], "at least 1"),
         ("POST /items", [ITEM, ITEM], "twice"),
         ("POST /items", [{"item_id": 1, "genres": ["Drama"]}], "year: Field required"),

@@ -24,7 +24,7 @@ from lenskit.training import TrainingOptions
 
 from sk_calib import CalibratedReranker, InputWarning, metrics
 from sk_calib.integrations.lenskit import CalibratedRanker, calibrated_pipeline
-from sk_calib.rules import AtMost
+from sk_calib.rules import AtMost, Exclude
 
 # LensKit's own, from its statistics of items with integer timestamps.
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning:lenskit")
@@ -172,6 +172,23 @@ def test_rules_hold(data, split):
     pipeline = trained(items, split[0], rules=[AtMost(1, by="shop")])
     for user in range(10):
         assert sorted(item % 4 for item in ids(pipeline, user, 4)) == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"blend": {"genre_1": 0.5}},
+        {"blend": {"genre_1": 0.5, "genre_2": 0.5}},
+        {"rules": [Exclude("is_odd")]},
+        {"rules": [AtMost(1, where="is_odd")]},
+    ],
+)
+def test_steered_lists_equal_the_rerankers(popular, data, split, params):
+    items, users = data.items.assign(is_odd=data.items["item_id"] % 2 == 1), range(10)
+    pipeline = trained(items, split[0], **params)
+    lists = [ids(pipeline, user) for user in users]
+    assert lists == [by_hand(pipeline, user, items, split[0], user, **params) for user in users]
+    assert lists != [ids(popular, user) for user in users]
 
 
 def test_lenskits_worker_processes_give_the_same_lists(als):

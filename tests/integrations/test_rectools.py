@@ -24,7 +24,7 @@ from sklearn.pipeline import make_pipeline
 
 from sk_calib import CalibratedReranker, InputWarning, PrecomputedRecommender, metrics
 from sk_calib.integrations.rectools import CalibratedModel
-from sk_calib.rules import AtMost
+from sk_calib.rules import AtMost, Exclude
 
 POOL, USERS = 40, np.arange(30, 5, -1)
 
@@ -131,6 +131,25 @@ def test_rules_hold(data, dataset):
     model = calibrated(EASEModel(), items, rules=[AtMost(1, by="shop")]).fit(dataset)
     lists = model.recommend(USERS, dataset, 4, True)
     assert (lists["item_id"] % 4).groupby(lists["user_id"]).nunique().tolist() == [4] * len(USERS)
+
+
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"blend": {"genre_1": 0.5}},
+        {"blend": {"genre_1": 0.5, "genre_2": 0.5}},
+        {"rules": [Exclude("is_odd")]},
+        {"rules": [AtMost(1, where="is_odd")]},
+    ],
+)
+def test_steered_lists_equal_the_rerankers(ease, data, split, dataset, params):
+    items = data.items.assign(is_odd=data.items["item_id"] % 2 == 1)
+    model = calibrated(EASEModel(), items, **params).fit(dataset)
+    reranker = CalibratedReranker(items, k=6, calibration=0.9, **params).fit(split[0])
+    expected = reranker.transform(model.model.recommend(USERS, dataset, POOL, True))
+    listed = model.recommend(USERS, dataset, 6, True)["item_id"].tolist()
+    assert listed == expected["item_id"].tolist()
+    assert listed != ease.recommend(USERS, dataset, 6, True)["item_id"].tolist()
 
 
 def test_cross_validate(data):

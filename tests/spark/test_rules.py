@@ -3,7 +3,7 @@
 import pytest
 
 from sk_calib import CalibratedReranker, InputWarning
-from sk_calib.rules import AtLeast, AtMost, Pin
+from sk_calib.rules import AtLeast, AtMost, Exclude, Pin
 from sk_calib.spark import rerank
 from tests.spark.frames import assert_same_lists, generated, in_one_process, to_spark
 
@@ -24,6 +24,41 @@ def test_columns_of_candidates_and_of_genres_and_a_mapping(spark, genres_on_spar
         reranker.set_params(item_genres=to_spark(spark, ITEMS))
     found = rerank(reranker, to_spark(spark, HISTORY), to_spark(spark, CANDIDATES))
     assert_same_lists(found, expected.assign(rules_met=True))
+
+
+@pytest.mark.parametrize("genres_on_spark", [False, True])
+def test_a_blend_exclusions_and_caps_on_flagged_items(spark, genres_on_spark):
+    items = ITEMS.assign(is_gone=ITEMS["item_id"] % 7 == 0, is_ad=ITEMS["item_id"] % 2 == 0)
+    rules = [
+        Exclude("is_gone"),
+        Exclude({1, 2}),
+        AtMost(2, where="is_new"),
+        AtMost(1, by="artist", where="is_ad"),
+    ]
+    reranker = CalibratedReranker(items, rules=rules, blend={"genre_1": 0.4})
+    expected = in_one_process(reranker, HISTORY, CANDIDATES)
+    listed = expected.merge(items)
+    assert not (listed["is_gone"] | listed["item_id"].isin([1, 2])).any()
+    assert listed.groupby("user_id")["is_new"].sum().max() == 2
+    repeats = listed[listed.duplicated(["user_id", "artist"])]
+    assert set(repeats["is_ad"]) == {False}
+    unblended = CalibratedReranker(items, rules=rules)
+    assert not expected.equals(in_one_process(unblended, HISTORY, CANDIDATES))
+    if genres_on_spark:
+        reranker.set_params(item_genres=to_spark(spark, items))
+    found = rerank(reranker, to_spark(spark, HISTORY), to_spark(spark, CANDIDATES))
+    assert_same_lists(found, expected.assign(rules_met=True))
+
+
+def test_only_a_whole_blend_needs_no_history(spark):
+    blend, candidates = {"genre_1": 0.7, "genre_2": 0.3}, to_spark(spark, CANDIDATES)
+    reranker = CalibratedReranker(ITEMS, blend=blend, handle_unknown="error")
+    expected = in_one_process(reranker, None, CANDIDATES)
+    assert (expected["rank"] != expected["base_rank"]).any()
+    for history in None, to_spark(spark, HISTORY).limit(0), to_spark(spark, HISTORY):
+        assert_same_lists(rerank(reranker, history, candidates), expected)
+    with pytest.raises(TypeError, match="interactions"):
+        rerank(reranker.set_params(blend={"genre_1": 0.7}), None, candidates)
 
 
 def test_a_shortfall_is_marked_and_announced(spark):
