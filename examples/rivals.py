@@ -1,4 +1,4 @@
-"""Three other calibrators, written from their descriptions as solvers of one's own.
+"""Three other calibrators and a diversifier, written as solvers of one's own.
 
     CalibratedReranker(items, solver=LeapRec(), calibration=0.3)
 
@@ -79,6 +79,43 @@ class LeapRec(SteckGreedy):
 
     def strength_at(self, rank: int, calibration: float) -> float:
         return calibration ** (1 / rank)
+
+
+class MMR(Solver):
+    """Maximal marginal relevance (Carbonell and Goldstein, 1998), on the genre vectors.
+
+    Each step adds the candidate that is best for ``(1 - c) * score - c * similarity``, which is
+    its highest cosine with a listed item. An item without a genre resembles nothing. MMR makes a
+    list varied, and never looks at the user's target.
+    """
+
+    def choose(self, problem: DenseProblem) -> np.ndarray:
+        batch = sp.csr_array(problem.genres), problem.target[None], problem.relevance[None]
+        return self.choose_many(*batch, problem.calibration, len(problem.weights))[0]
+
+    def choose_many(
+        self,
+        genres: sp.csr_array,
+        targets: np.ndarray,
+        relevance: np.ndarray,
+        calibration: float,
+        k: int,
+    ) -> np.ndarray:
+        """As `SteckGreedy.choose_many`."""
+        vectors = genres.toarray().reshape(*relevance.shape, -1)
+        lengths = np.linalg.norm(vectors, axis=2, keepdims=True)
+        vectors /= np.where(lengths > 0, lengths, 1)
+
+        users, similarity = np.arange(len(relevance)), np.zeros_like(relevance)
+        picks = np.empty((len(users), k), np.int64)
+        for rank in range(k):
+            gains = (1 - calibration) * relevance - calibration * similarity
+            np.put_along_axis(gains, picks[:, :rank], -np.inf, axis=1)
+            # Equal cosines are common. Rounding lets the score, not float error, break the tie.
+            picks[:, rank] = gains.round(12).argmax(axis=1)
+            cosines = np.einsum("ucg,ug->uc", vectors, vectors[users, picks[:, rank]])
+            similarity = np.maximum(similarity, cosines)
+        return picks
 
 
 class IntegerProgram(Solver):

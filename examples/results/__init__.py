@@ -1,1 +1,1 @@
-"""The experiments behind docs/results.md."""
+"""The experiments behind docs/results.md and docs/more-results.md."""

@@ -1,4 +1,4 @@
-"""Measure what calibration costs, beside the rivals, and write docs/results.md.
+"""Measure what calibration costs, beside the rivals, and write the two pages of results.
 
 Run it from the root of the repository:
 
@@ -11,7 +11,7 @@ from pathlib import Path
 
 from examples.results.data import LOADERS
 from examples.results.experiments import measure
-from examples.results.page import write_page
+from examples.results.page import write_pages
 
 
 def positive(text: str) -> int:
@@ -46,7 +46,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     results = {
         name: measure(name, data[name], args.splits, args.sample, args.cache) for name in data
     }
-    print(f"Wrote {write_page(results, args.output)}")
+    for page in write_pages(results, args.output):
+        print(f"Wrote {page}")
 
 
 if __name__ == "__main__":

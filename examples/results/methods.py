@@ -1,4 +1,4 @@
-"""The calibrators that are compared, and a sweep of their strengths."""
+"""The methods that are compared, and a sweep of their strengths."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -8,15 +8,20 @@ import numpy as np
 import pandas as pd
 
 from examples.results.case import Case, K
-from examples.rivals import IntegerProgram, LeapRec, SteckGreedy
+from examples.rivals import MMR, IntegerProgram, LeapRec, SteckGreedy
 
 DEFAULT, FOR_KL, FOR_VARIATION = "sk_calib", "sk_calib set to KL", "sk_calib set to total variation"
 STECK, LEAPREC, GREEDY, PROGRAM = "Steck", "LeapRec", "paper's greedy", "integer program"
-RIVALS = STECK, LEAPREC, GREEDY
-SORTED = {name: f"{name}, sorted" for name in RIVALS}
-ALL_RIVALS = tuple(name for pair in SORTED.items() for name in pair)
+DIVERSIFIER = "MMR"
+SORTED = {name: f"{name}, sorted" for name in (STECK, LEAPREC, GREEDY)}
+RIVALS = *SORTED, DIVERSIFIER
+ALL_RIVALS = *RIVALS, *SORTED.values()
 
-BATCHED = {STECK: SteckGreedy(), LEAPREC: LeapRec()}
+BATCHED: dict[str, SteckGreedy | MMR] = {
+    STECK: SteckGreedy(),
+    LEAPREC: LeapRec(),
+    DIVERSIFIER: MMR(),
+}
 PARAMETERS: dict[str, dict[str, Any]] = {
     DEFAULT: {},
     FOR_KL: {"measure": "kl", "position_weights": "uniform"},
@@ -46,7 +51,7 @@ def lists(case: Case, method: str) -> Iterator[tuple[float, np.ndarray]]:
 
 
 def sweep(cases: Iterable[Case], methods: Iterable[str]) -> dict[str, pd.DataFrame]:
-    """For each method, and each rival sorted by score: users x (strength, metric)."""
+    """For each method, and each rival calibrator sorted by score: users x (strength, metric)."""
     splits = defaultdict(list)
     for case in cases:
         for method in methods:

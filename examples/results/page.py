@@ -1,4 +1,4 @@
-"""Work out the figures of template.md. After a run, check its verdicts against them."""
+"""Work out the figures of the templates. After a run, check their verdicts against them."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,12 +10,12 @@ import numpy as np
 from examples.results import tables
 from examples.results.estimates import curve, error, ratio, written
 from examples.results.experiments import STRENGTH
-from examples.results.methods import DEFAULT, FOR_KL, PROGRAM
+from examples.results.methods import DEFAULT, DIVERSIFIER, FOR_KL, PROGRAM
 from examples.results.models import ALS
 from examples.results.picture import save_picture
 from examples.results.tables import CUT, MILD_CUT, Results, lead, panels, percent_kept, shown_cut
 
-TEMPLATE = Path(__file__).with_name("template.md")
+TEMPLATES = {"results.md": "template.md", "more-results.md": "more-template.md"}
 COLUMNS = {
     "data_table": tables.data_column,
     "sample_table": tables.sample_column,
@@ -26,12 +26,16 @@ COLUMNS = {
 }
 
 
-def write_page(results: Results, folder: Path) -> Path:
+def write_pages(results: Results, folder: Path) -> list[Path]:
     first = next(iter(results.values()))
-    text = Template(TEMPLATE.read_text("utf-8")).substitute(
+    figures = dict(
         findings(results),
         **{name: tables.by_data_set(results, column) for name, column in COLUMNS.items()},
         main_table=tables.main_table(results),
+        rivals_table=tables.rivals_table(results, "miscalibration"),
+        kl_rivals_table=tables.rivals_table(results, "kl"),
+        mmr_table=tables.diversifier_table(results),
+        mmr_range=diversifier_range(results),
         cut=f"{CUT:.0%}",
         strength=STRENGTH,
         n_splits=first.n_splits,
@@ -40,8 +44,15 @@ def write_page(results: Results, folder: Path) -> Path:
     )
     save_picture(results, folder / "images" / "tradeoff.png")
     tables.all_comparisons(results).to_csv(folder / "results.csv", index=False)
-    (folder / "results.md").write_text(text, "utf-8")
-    return folder / "results.md"
+    for page, template in TEMPLATES.items():
+        text = Path(__file__).with_name(template).read_text("utf-8")
+        (folder / page).write_text(Template(text).substitute(figures), "utf-8")
+    return [folder / page for page in TEMPLATES]
+
+
+def diversifier_range(results: Results) -> str:
+    sweeps = (sweeps[DIVERSIFIER] for _, _, sweeps in panels(results))
+    return span((tables.at_deepest_cut(sweep, "miscalibration")[0] for sweep in sweeps), ".0%")
 
 
 def findings(results: Results) -> dict[str, str]:
@@ -53,10 +64,8 @@ def findings(results: Results) -> dict[str, str]:
             for name, model, sweeps in panels(results)
         }
 
-    ours, kl = leads("miscalibration"), leads("kl")
-    with_als = {name: measured.by_model[ALS] for name, measured in results.items()}
-    kept = {name: percent_kept(s, "miscalibration")[DEFAULT] for name, s in with_als.items()}
-    accuracies = [curve(sweeps[DEFAULT], "ndcg") for sweeps in with_als.values()]
+    with_als = [measured.by_model[ALS] for measured in results.values()]
+    accuracies = [curve(sweeps[DEFAULT], "ndcg") for sweeps in with_als]
     by_time = {
         name: percent_kept(measured.by_time, "miscalibration")
         for name, measured in results.items()
@@ -65,39 +74,36 @@ def findings(results: Results) -> dict[str, str]:
     return {
         "kept_by_time": listed(
             [
-                f"{written(k[DEFAULT], 0)}% on {name} (lead: {written(lead(k), signed=True)})"
+                f"{written(k[DEFAULT], 0)}% on {name} (a lead of {written(lead(k), signed=True)})"
                 for name, k in by_time.items()
             ]
         ),
-        "kept_with_als": listed([f"{written(k, 0)}% on {name}" for name, k in kept.items()]),
-        "lead_range": span(ours.values()),
-        "kl_lead_range": span(kl.values()),
-        "standing": standing(ours),
-        "kl_standing": standing(kl),
-        "for_kl_standing": standing(leads("kl", FOR_KL)),
+        "standing": standing(leads("miscalibration")),
+        "kl_standing": standing(leads("kl")),
+        "for_kl_standing": standing(leads("kl", FOR_KL), with_points=True),
         "mild_standing": standing(leads("miscalibration", cut=MILD_CUT)),
         "full_strength": span((ratio(a[:, -1], a[:, 0]) for a in accuracies), ".0%"),
     }
 
 
-def standing(leads: dict[str, np.ndarray]) -> str:
+def standing(leads: dict[str, np.ndarray], *, with_points: bool = False) -> str:
     """Count the wins and name the losses. A lead of under two standard errors is neither."""
     n_ahead = sum(points[0] > 2 * error(points) for points in leads.values())
     behind = [
-        f"{name} ({written(points, signed=True)})"
+        f"{name} ({written(points, signed=True)})" if with_points else name
         for name, points in leads.items()
         if points[0] < -2 * error(points)
     ]
     undecided = len(leads) - n_ahead - len(behind)
-    parts = [f"ahead in {n_ahead} of {len(leads)} cases"]
+    parts = [f"leads in {n_ahead or 'none'} of the {len(leads)} cases"]
     if undecided:
-        parts.append(f"undecided in {undecided}")
+        parts.append(f"ties in {undecided}")
     if behind:
-        parts.append(f"behind on {listed(behind)}")
+        parts.append(f"loses on {listed(behind)}")
     return listed(parts)
 
 
-def span(estimates: Iterable[np.ndarray], form: str = "+z.1f") -> str:
+def span(estimates: Iterable[np.ndarray], form: str) -> str:
     values = [estimate[0] for estimate in estimates if not np.isnan(estimate[0])]
     return f"{min(values):{form}} to {max(values):{form}}" if values else "—"
 

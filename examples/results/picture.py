@@ -3,13 +3,16 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from examples.results.estimates import curve, error, ndcg_kept, ratio
 from examples.results.experiments import Measurements, Sweeps
-from examples.results.methods import DEFAULT, GREEDY, LEAPREC, SORTED, STECK
+from examples.results.methods import DEFAULT, DIVERSIFIER, GREEDY, LEAPREC, SORTED, STECK
 from examples.results.models import MODELS
 from examples.results.tables import CUT
 
@@ -18,6 +21,7 @@ STYLES: dict[str, dict[str, Any]] = {DEFAULT: {"color": "#0060B0", "linewidth": 
 for rival, color in COLORS.items():
     STYLES[rival] = {"color": color, "linewidth": 1.2}
     STYLES[SORTED[rival]] = {"color": color, "linewidth": 1.2, "linestyle": "--"}
+DIVERSIFIER_STYLE: dict[str, Any] = {"color": "#B0478C", "linewidth": 1.6}
 
 
 def save_picture(results: dict[str, Measurements], path: Path) -> None:
@@ -30,19 +34,27 @@ def save_picture(results: dict[str, Measurements], path: Path) -> None:
     figure.supxlabel("Miscalibration removed", fontsize=11)
     figure.supylabel("nDCG@10 kept", fontsize=11)
     lines, labels = grid[0, 0].get_legend_handles_labels()
-    # The legend fills column by column, so a blank keeps each rival above its sorted twin.
-    lines.insert(1, grid[0, 0].plot([], linestyle="")[0])
-    labels.insert(1, "")
+    # The legend fills column by column, so this keeps each rival above its sorted twin.
+    lines.insert(1, lines.pop())
+    labels.insert(1, labels.pop())
     figure.legend(lines, labels, loc="outside upper center", ncols=4, frameon=False)
     figure.savefig(path, dpi=110)
+
+
+def removed_and_kept(sweep: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    losses, accuracy = (curve(sweep, metric)[0] for metric in ("miscalibration", "ndcg"))
+    return 1 - ratio(losses, losses[0]), ratio(accuracy, accuracy[0])
 
 
 def draw_panel(ax: Axes, sweeps: Sweeps) -> None:
     ax.axhline(1, color="0.85", linewidth=0.8)
     ax.axvline(CUT, color="0.85", linewidth=0.8)
     for name, style in STYLES.items():
-        losses, accuracy = (curve(sweeps[name], metric)[0] for metric in ("miscalibration", "ndcg"))
-        ax.plot(1 - ratio(losses, losses[0]), ratio(accuracy, accuracy[0]), label=name, **style)
+        ax.plot(*removed_and_kept(sweeps[name]), label=name, **style)
+    # MMR can stray far from the others, so it has no say in the limits of the axes.
+    ax.add_artist(
+        Line2D(*removed_and_kept(sweeps[DIVERSIFIER]), label=DIVERSIFIER, **DIVERSIFIER_STYLE)
+    )
     kept = ndcg_kept(sweeps[DEFAULT], "miscalibration", CUT)
     ax.errorbar(CUT, kept[0], error(kept), capsize=3, color=STYLES[DEFAULT]["color"], zorder=3)
     ax.set_xlim(0, 1)

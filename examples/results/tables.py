@@ -1,4 +1,4 @@
-"""The page's tables, as rows of text, and the file with every comparison."""
+"""The pages' tables, as rows of text, and the file with every comparison."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
@@ -8,7 +8,15 @@ import pandas as pd
 
 from examples.results.estimates import bare, curve, error, mean, ndcg_kept, ratio, written
 from examples.results.experiments import BOUND_STRENGTHS, Measurements, Sweeps
-from examples.results.methods import ALL_RIVALS, DEFAULT, FOR_KL, FOR_VARIATION, PROGRAM, SORTED
+from examples.results.methods import (
+    ALL_RIVALS,
+    DEFAULT,
+    DIVERSIFIER,
+    FOR_KL,
+    FOR_VARIATION,
+    PROGRAM,
+    SORTED,
+)
 from examples.results.models import ALS
 
 Results = dict[str, Measurements]
@@ -52,16 +60,49 @@ def lead(kept: dict[str, np.ndarray], method: str = DEFAULT) -> np.ndarray:
 
 
 def main_table(results: Results) -> str:
-    rows = [["", DEFAULT, "its lead", *(f"{name} / sorted" for name in SORTED), "set to KL"]]
-    for loss, title in LOSSES.items():
-        rows.append([f"**{CUT:.0%} less {title}**", *[""] * (len(rows[0]) - 1)])
-        for name, model, sweeps in panels(results):
+    rows = [["data, recommender", "nDCG@10 kept", "lead on our measure", "lead on Steck's"]]
+    for name, model, sweeps in panels(results):
+        kept = written(percent_kept(sweeps, "miscalibration")[DEFAULT], 0)
+        row = [f"{name}, {model}", kept if kept == "—" else f"{kept}%"]
+        for loss in LOSSES:
             cut = shown_cut(sweeps, loss)
-            kept, note = percent_kept(sweeps, loss, cut), "" if cut == CUT else f" ({cut:.0%} less)"
-            pairs = (f"{bare(kept[rival])} / {bare(kept[twin])}" for rival, twin in SORTED.items())
-            ours = written(kept[DEFAULT], 0), written(lead(kept), signed=True)
-            rows.append([f"{name}, {model}{note}", *ours, *pairs, bare(kept[FOR_KL])])
+            row.append(written(lead(percent_kept(sweeps, loss, cut)), signed=True) + note_on(cut))
+        rows.append(row)
     return markdown(rows)
+
+
+def note_on(cut: float) -> str:
+    return "" if cut == CUT else f" ({cut:.0%} cut)"
+
+
+def rivals_table(results: Results, loss: str) -> str:
+    """What the main table leaves out. It has the default's own figure for miscalibration."""
+    ours = [] if loss == "miscalibration" else [DEFAULT]
+    rows = [["", *ours, FOR_KL, *(f"{name} / sorted" for name in SORTED)]]
+    for name, model, sweeps in panels(results):
+        cut = shown_cut(sweeps, loss)
+        kept = percent_kept(sweeps, loss, cut)
+        pairs = (f"{bare(kept[rival])} / {bare(kept[twin])}" for rival, twin in SORTED.items())
+        own = (written(kept[method], 0) for method in ours)
+        rows.append([f"{name}, {model}{note_on(cut)}", *own, bare(kept[FOR_KL]), *pairs])
+    return markdown(rows)
+
+
+def diversifier_table(results: Results) -> str:
+    rows = [["", "miscalibration removed", "nDCG@10 kept there", "Steck's KL removed"]]
+    for name, model, sweeps in panels(results):
+        removed, kept = at_deepest_cut(sweeps[DIVERSIFIER], "miscalibration")
+        kl_removed, _ = at_deepest_cut(sweeps[DIVERSIFIER], "kl")
+        figures = (f"{written(100 * share, 0)}%" for share in (removed, kept, kl_removed))
+        rows.append([f"{name}, {model}", *figures])
+    return markdown(rows)
+
+
+def at_deepest_cut(sweep: pd.DataFrame, loss: str) -> tuple[np.ndarray, np.ndarray]:
+    """The shares of `loss` removed and of nDCG kept, at the strength that removes most."""
+    losses, accuracy = curve(sweep, loss), curve(sweep, "ndcg")
+    best = losses[0].argmin()
+    return 1 - ratio(losses[:, best], losses[:, 0]), ratio(accuracy[:, best], accuracy[:, 0])
 
 
 def data_column(measured: Measurements) -> dict[str, str]:

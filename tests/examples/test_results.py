@@ -40,7 +40,9 @@ def folders(data, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_command_writes_the_page_and_redraws_it_from_the_cache(folders, tmp_path, monkeypatch):
+def test_the_command_writes_the_pages_and_redraws_them_from_the_cache(
+    folders, tmp_path, monkeypatch
+):
     monkeypatch.setattr(methods, "GRID", (0.5, 1.0))
     monkeypatch.setattr(methods, "OWN_GRIDS", {methods.PROGRAM: (0.5,)})
     monkeypatch.setattr(experiments, "LARGE_POOL", 150)
@@ -60,7 +62,9 @@ def test_the_command_writes_the_page_and_redraws_it_from_the_cache(folders, tmp_
     command.main([*folders, *options])
 
     page, figures = (out / "results.md").read_text("utf-8"), pd.read_csv(out / "results.csv")
-    assert not re.search(r"\$|\bnan\b", page)
+    more = (out / "more-results.md").read_text("utf-8")
+    assert not re.search(r"\$|\bnan\b", page + more)
+    assert page.count("\n|---") == 1
     assert plt.imread(out / "images" / "tradeoff.png").std() > 0.05
     assert figures.groupby("split")["users"].max().to_dict() == {
         "by time": 40,
@@ -73,8 +77,9 @@ def test_the_command_writes_the_page_and_redraws_it_from_the_cache(folders, tmp_
     run = figures.query("data == 'MovieLens' and recommender == 'ALS' and split == 'random'")
     run = run.set_index(["method", "loss"])
     shown = f"{100 * run['kept_at_75']['sk_calib', 'miscalibration']:.0f}±"
-    assert f"the default keeps {shown}" in page
     assert f"| MovieLens, ALS | {shown}" in page
+    removed = f"{100 * run['deepest_cut']['MMR', 'miscalibration']:.0f}±"
+    assert f"| MovieLens, ALS | {removed}" in more.partition("## MMR")[2]
     # Sorting changes the position-weighted mix, and not the unweighted one.
     is_same = run["deepest_cut"]["Steck"] == run["deepest_cut"]["Steck, sorted"]
     assert is_same.to_dict() == {"miscalibration": False, "kl": True, "total_variation": True}
@@ -152,6 +157,12 @@ def test_ndcg_kept_is_interpolated_between_strengths():
     assert estimates.ndcg_kept(sweep, "loss", 0.75, worse)[0] == pytest.approx(2)
 
 
+def test_the_deepest_cut_need_not_be_at_full_strength():
+    sweep = sweep_of({0: (0.4, 0.2), 0.5: (0.36, 0.15), 1: (0.1, 0.3)})
+    removed, kept = tables.at_deepest_cut(sweep, "loss")
+    assert (removed[0], kept[0]) == pytest.approx((0.25, 0.9))
+
+
 def test_errors_are_those_of_a_mean_and_are_paired():
     values = pd.Series(np.random.default_rng(0).normal(size=200))
     assert estimates.error(estimates.mean(values)) == pytest.approx(values.sem(), rel=0.1)
@@ -170,4 +181,8 @@ def test_the_lead_is_over_the_best_rival_that_reaches_the_cut():
 def test_the_prose_names_every_clear_loss():
     noise = np.array([0, -1, 0, 1])
     leads = {"a": 3 + noise, "b": 1 + noise, "c": -1 + noise, "d": -3 + noise}
-    assert standing(leads) == "ahead in 1 of 4 cases, undecided in 2 and behind on d (-3.0±1.0)"
+    assert standing(leads) == "leads in 1 of the 4 cases, ties in 2 and loses on d"
+    assert (
+        standing({"d": leads["d"]}, with_points=True)
+        == "leads in none of the 1 cases and loses on d (-3.0±1.0)"
+    )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from examples.rivals import IntegerProgram, LeapRec, SteckGreedy
+from examples.rivals import MMR, IntegerProgram, LeapRec, SteckGreedy
 from sk_calib import rerank
 
 K = 4
@@ -50,6 +50,36 @@ def test_the_greedy_rivals_follow_their_formulas(solver, c):
     assert together.tolist() == expected
 
 
+def naive_mmr(genres, scores, c):
+    def cosine(a, b):
+        return a @ b / np.sqrt((a @ a) * (b @ b)) if a.any() and b.any() else 0
+
+    def gain(item):
+        similarity = max((cosine(genres[item], genres[other]) for other in listed), default=0)
+        return round((1 - c) * scores[item] - c * similarity, 12)
+
+    listed = []
+    while len(listed) < K:
+        listed.append(max((item for item in range(len(scores)) if item not in listed), key=gain))
+    return listed
+
+
+@pytest.mark.parametrize("c", [0.01, 0.4, 0.9, 1.0])
+def test_mmr_follows_its_formula(c):
+    users = [random_user(seed) for seed in range(20)]
+    expected = [naive_mmr(genres, scores, c) for genres, _, scores in users]
+    assert [chosen_by(MMR(), user, c) for user in users] == expected
+
+    genres, targets, scores = map(np.array, zip(*users, strict=True))
+    together = MMR().choose_many(sp.csr_array(np.vstack(genres)), targets, scores, c, K)
+    assert together.tolist() == expected
+
+
+def test_mmr_lists_another_genre_though_nobody_wants_it():
+    user = np.eye(2)[[0, 0, 1]], np.array([1.0, 0.0]), np.array([1, 0.5, 0])
+    assert chosen_by(MMR(), user, 0.5, k=2) == [0, 2]
+
+
 @pytest.mark.parametrize("c", [0.3, 0.7, 1.0])
 @pytest.mark.parametrize("seed", range(6))
 def test_the_integer_program_finds_the_best_set(seed, c):
@@ -67,7 +97,7 @@ def test_the_integer_program_finds_the_best_set(seed, c):
     assert objective(chosen_by(IntegerProgram(), user, c)) >= best - 0.001
 
 
-@pytest.mark.parametrize("solver", [SteckGreedy(), LeapRec(), IntegerProgram()], ids=repr)
+@pytest.mark.parametrize("solver", [SteckGreedy(), LeapRec(), MMR(), IntegerProgram()], ids=repr)
 def test_too_few_candidates_are_all_listed(solver):
     with pytest.warns(UserWarning, match="only 3 candidates"):
         chosen = chosen_by(solver, random_user(0, n_candidates=3), 0.8, k=5)
