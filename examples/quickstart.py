@@ -1,20 +1,22 @@
 """Quickstart
 ==========
 
-Calibrate ALS's lists on real MovieLens ratings: one typical user's list before and after, and what
-each strength costs. It needs no network.
+Audit ALS's lists on real MovieLens ratings, calibrate them, and audit them again. On the way it
+shows one typical user's list before and after, and what each strength costs. It needs no network.
 
 Run: ``python examples/quickstart.py``
 """
 
+import matplotlib.pyplot as plt
 import pandas as pd
 from sklearn.pipeline import make_pipeline
 
 from sk_calib import ALSRecommender, CalibratedReranker
 from sk_calib.datasets import load_movielens_sample
+from sk_calib.inspection import audit
 from sk_calib.metrics import miscalibration, ndcg
 from sk_calib.model_selection import UserHoldout
-from sk_calib.plotting import GenreMixDisplay
+from sk_calib.plotting import AuditDisplay, GenreMixDisplay
 
 STRENGTHS = (0.3, 0.5, 0.7, 0.9)
 SHOWN_STRENGTH = 0.7
@@ -40,9 +42,12 @@ def main() -> None:
         for strength in (0, *STRENGTHS)
     }
 
+    first_audit = audit(lists[0], history, data.items)
+    print(f"\nThe audit of ALS's own lists:\n{first_audit}")
+
     # A typical user, not the best case: the one with the median miscalibration.
-    by_user = miscalibration(lists[0], targets, data.items, per_user=True)
-    user = by_user.sort_values("miscalibration")["user_id"].iloc[len(by_user) // 2]
+    by_user = first_audit.users.sort_values("miscalibration")
+    user = by_user["user_id"].iloc[len(by_user) // 2]
     for name, strength in {"before": 0, "after": SHOWN_STRENGTH}.items():
         movies = pipe.set_params(calibratedreranker__calibration=strength).predict([user])
         show_list(f"User {user}, {name} (calibration={strength})", movies.merge(data.items))
@@ -57,6 +62,11 @@ def main() -> None:
         accuracy, error = ndcg(table, held_out), miscalibration(table, targets, data.items)
         print(f"{strength or 'base':>11}  {accuracy:7.4f}  {error:14.4f}")
 
+    second_audit = audit(lists[SHOWN_STRENGTH], history, data.items)
+    print(f"\nThe audit again, at calibration={SHOWN_STRENGTH}:\n{second_audit}")
+    AuditDisplay({"before": first_audit, "after": second_audit}).plot()
+
 
 if __name__ == "__main__":
     main()
+    plt.show()

@@ -33,6 +33,7 @@ def __getattr__(name: str) -> ModuleType:
     if name in (
         "attributes",
         "datasets",
+        "inspection",
         "model_selection",
         "plotting",
         "rules",

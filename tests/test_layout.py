@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "sk_calib"
 LAYERS = [
     ["integrations", "spark", "plotting"],
-    ["model_selection", "attributes"],
+    ["model_selection", "inspection", "attributes"],
     ["_reranker", "_recommenders"],
     ["metrics", "datasets"],
     ["_ranking"],

@@ -29,6 +29,16 @@ class ListGenres(NamedTuple):
     settings: MetricSettings
     targets: sp.csr_array = None  # a row for each list; coverage needs none
 
+    @classmethod
+    def against(cls, top: TopItems, wanted: UserTargets, settings: MetricSettings) -> "ListGenres":
+        """The lists of the users who have a target, beside those targets."""
+        rows = wanted.rows_of(top.user_ids, top.user_label)
+        top, targets = (
+            top.where(rows != NO_TARGET, "a target"),
+            wanted.matrix(rows[rows != NO_TARGET]),
+        )
+        return cls(top, wanted.catalog, top.item_rows(wanted.catalog), settings, targets)
+
     def checked(self, metric: Callable[["ListGenres"], Any]) -> Any:
         """The values of a metric, with a warning if the order of tied rows decides them."""
 
@@ -40,14 +50,14 @@ class ListGenres(NamedTuple):
         self.top.warn_of_ties(values, of)
         return values
 
-    def overlap(self) -> np.ndarray:
-        measure, position_weights = self.settings.measure, self.settings.position_weights
+    def attention(self) -> np.ndarray:
+        """For each listed item, its share of its list's attention."""
         sizes = self.top.sizes
-        weights = resolve_weights(position_weights, int(sizes.max(initial=1)))
-        attention = np.repeat(np.cumsum(weights)[sizes - 1], sizes)
-        return measure._overlaps(
-            self.targets, self._mixes(weights[self.top.positions()] / attention)
-        )
+        weights = resolve_weights(self.settings.position_weights, int(sizes.max(initial=1)))
+        return weights[self.top.positions()] / np.repeat(np.cumsum(weights)[sizes - 1], sizes)
+
+    def overlap(self) -> np.ndarray:
+        return self.settings.measure._overlaps(self.targets, self.mixes(self.attention()))
 
     def miscalibration(self) -> np.ndarray:
         return self.settings.measure._to_miscalibration(self.overlap())
@@ -61,19 +71,19 @@ class ListGenres(NamedTuple):
         errors, sums = np.zeros(len(sizes)), sp.csr_array(targets.shape)
         lengths = np.maximum(sizes, 1)  # an empty list misses the whole target
         for length in range(1, lengths.max() + 1):
-            sums = sums + self._mixes((positions == length - 1).astype(np.float64))
+            sums = sums + self.mixes((positions == length - 1).astype(np.float64))
             errors += abs(targets - sums / length).sum(axis=1) * (length <= lengths)
         return errors / lengths / targets.shape[1]
 
     def genre_coverage(self) -> np.ndarray:
-        mixes = self._mixes(np.ones(len(self.item_rows)))
+        mixes = self.mixes(np.ones(len(self.item_rows)))
         return np.diff(mixes.indptr) / len(np.unique(self.catalog.shares.indices))
 
     def catalog_coverage(self) -> float:
         n_items = len(self.catalog.items)
         return np.count_nonzero(np.unique(self.item_rows) < n_items) / n_items
 
-    def _mixes(self, weights: np.ndarray) -> sp.csr_array:
+    def mixes(self, weights: np.ndarray) -> sp.csr_array:
         shape = len(self.top.users), self.catalog.shares.shape[0]
         return sp.csr_array((weights, self.item_rows, self.top.starts), shape) @ self.catalog.shares
 
@@ -210,7 +220,6 @@ def _list_genres(lists: Any, item_genres: Any, k: int | None, columns: ColumnNam
 
 
 def _matched(lists: Any, targets: Any, item_genres: Any, settings: MetricSettings) -> ListGenres:
-    """The lists of the users who have a target, beside those targets."""
     k, columns = settings.k, settings.columns
     top, catalog = TopItems.read(lists, k, columns), read_catalog(item_genres, columns)
     genre_counts = GenreCounts.empty(catalog, origin="targets")
@@ -218,10 +227,4 @@ def _matched(lists: Any, targets: Any, item_genres: Any, settings: MetricSetting
         genre_counts = genre_counts.with_history(read_history(targets, columns, "targets"), catalog)
     else:
         genre_counts = genre_counts.with_stated(*read_stated_targets(targets, catalog, columns))
-    wanted = UserTargets.of(genre_counts, catalog)
-    rows = wanted.rows_of(top.user_ids, top.user_label)
-    has_target = rows != NO_TARGET
-    top = top.where(has_target, "a target")
-    return ListGenres(
-        top, catalog, top.item_rows(catalog), settings, wanted.matrix(rows[has_target])
-    )
+    return ListGenres.against(top, UserTargets.of(genre_counts, catalog), settings)

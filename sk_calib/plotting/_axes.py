@@ -1,5 +1,6 @@
 """What the displays share: matplotlib, axes, the legend, and text shown as it was typed."""
 
+import textwrap
 from collections.abc import Sequence
 from functools import partial
 from types import ModuleType
@@ -34,7 +35,7 @@ def _percent(symbol: str, share: float, _position: int | None) -> str:
     return f"{round(100 * share, 9) + 0:g}{symbol}"
 
 
-def add_to_legend(ax: Any, names: dict[Any, str]) -> None:
+def add_to_legend(ax: Any, names: dict[Any, str], **style: Any) -> None:
     """Name some artists, and keep the entries of all others on the axes."""
     for artist, name in names.items():
         artist.set_label(name)
@@ -43,7 +44,7 @@ def add_to_legend(ax: Any, names: dict[Any, str]) -> None:
     labelled = zip(*ax.get_legend_handles_labels(), strict=True)
     others = [(handle, label) for handle, label in labelled if handle not in ours]
     entries = [*((artist, "name") for artist in ours), *others]
-    texts = ax.legend(*zip(*entries, strict=True)).get_texts()[: len(ours)]
+    texts = ax.legend(*zip(*entries, strict=True), **style).get_texts()[: len(ours)]
     for text, artist in zip(texts, ours, strict=True):
         text.set_text(_NAMES[artist])
     as_typed(texts)
@@ -86,3 +87,12 @@ def _drawn_by(path: Any, characters: set[str]) -> set[str]:
     except (OSError, RuntimeError):  # removed since it was listed, or only bitmaps
         return set()
     return {character for character in characters if font.get_char_index(ord(character))}
+
+
+def wrapped(label: Any, width: int) -> str:
+    """Break a text that would squeeze the bars out of the figure, and cut it after two lines."""
+    text = str(label)
+    if max(map(len, text.splitlines()), default=0) <= width:
+        return text
+    lines = textwrap.wrap(text, width)
+    return "\n".join(lines[:2]) + ("…" if len(lines) > 2 else "")

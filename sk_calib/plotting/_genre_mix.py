@@ -1,6 +1,5 @@
 """The picture of one user's genres before and after."""
 
-import textwrap
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +18,7 @@ from sk_calib.plotting._axes import (
     matplotlib_module,
     resolve_axes,
     show_percent,
+    wrapped,
 )
 
 _COLORS = {"target": "0.6", "base": "C1", "calibrated": "C0"}
@@ -120,7 +120,7 @@ class GenreMixDisplay:
             mix: ax.barh(rows + place * _BAR_HEIGHT, shown[mix], _BAR_HEIGHT, color=color)
             for place, (mix, color) in enumerate(_COLORS.items(), start=-1)
         }
-        ax.set_yticks(rows, [_wrapped(genre, _LABEL_WIDTH) for genre in shown.index])
+        ax.set_yticks(rows, [wrapped(genre, _LABEL_WIDTH) for genre in shown.index])
         ax.set_ylim(len(shown) - 0.4, -0.6)
         as_typed(ax.get_yticklabels())
         show_percent(ax.xaxis)
@@ -130,7 +130,7 @@ class GenreMixDisplay:
             label += f"\nNot shown: {len(rest):,} more, with {sums}"
         as_typed([ax.set_xlabel(label)])
         if self.title is not None:
-            as_typed([ax.set_title(_wrapped(self.title, _TITLE_WIDTH))])
+            as_typed([ax.set_title(wrapped(self.title, _TITLE_WIDTH))])
         add_to_legend(ax, {bars[mix][0]: str(name) for mix, name in names.items()})
         self.bars_, self.ax_, self.figure_ = bars, ax, ax.figure
         return self
@@ -148,15 +148,6 @@ class GenreMixDisplay:
             raise ValueError("No genre has a share in the target or a list: nothing to draw.")
         shown = shares.iloc[used[:max_genres]].sort_values("target", ascending=False, kind="stable")
         return shown, shares.iloc[used[max_genres:]]
-
-
-def _wrapped(label: Any, width: int) -> str:
-    """Break a text that would squeeze the bars out of the figure, and cut it after two lines."""
-    text = str(label)
-    if max(map(len, text.splitlines()), default=0) <= width:
-        return text
-    lines = textwrap.wrap(text, width)
-    return "\n".join(lines[:2]) + ("…" if len(lines) > 2 else "")
 
 
 def _of_user(candidates: Candidates, user_id: Any) -> Candidates:

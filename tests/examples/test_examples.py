@@ -48,6 +48,7 @@ def test_quickstart(capsys):
     movies = re.findall(r"^ *(\d+)\. (.*)$", out, re.MULTILINE)
     assert [int(rank) for rank, _ in movies] == [*range(1, 11)] * 2
     assert movies[:10] != movies[10:]
+    assert re.findall(r"(above|below)\s+it", out) == ["above", "below"]
     assert sum(bool(re.search(r"\(\d{4}\)", title)) for _, title in movies) > 10
 
     history, before, after = numbers(r"(\d+)% +(\d+)% +(\d+)%$", out).T
