@@ -10,10 +10,11 @@ import pandas as pd
 
 from sk_calib._frames._dates import parse_dates, read_dates
 from sk_calib._frames._values import is_blank, read_numbers, refuse_values
-from sk_calib._utils._checks import few
+from sk_calib._utils._checks import few, warn
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _LONE_UNIT = re.compile("(?<![A-Za-z])[dw](?![A-Za-z])")  # pandas 3 deprecates these in lower case
+_YEAR = 365 * 86400
 _LATEST_SECOND = 1e11  # the year 5138; as milliseconds it is 1973
 
 
@@ -86,3 +87,28 @@ def span_in_seconds(name: str, span: Any) -> float:
     if not seconds > 0:
         raise ValueError(f"{advice}, got {few([span])}.")
     return float(seconds)
+
+
+def warn_of_late_times(
+    seconds: np.ndarray, half_life: float, label: str, fitted: np.ndarray | None = None
+) -> None:
+    """Ages count back from the latest row, so a few wrong dates can make all others look old.
+
+    `fitted` holds times of earlier calls, which `seconds` are compared with too.
+    """
+    times = seconds if fitted is None else np.concatenate([seconds, fitted])
+    shortest_gap, most_late = max(2 * half_life, _YEAR), max(len(times) // 100, 1)
+    if len(times) < 3 or np.count_nonzero(times >= seconds.max() - shortest_gap) > most_late:
+        return
+    last = np.sort(np.partition(times, -most_late - 1)[-most_late - 1 :])
+    # A gap is odd if the later half of the rows before it would fit in it. Among few rows, that
+    # happens by chance, so it must be longer still.
+    usual = (last[:-1] - np.median(times)) * max(40 / len(times), 1)
+    is_odd = np.diff(last) > np.maximum(usual, shortest_gap)
+    if is_odd.any():
+        dates = last[is_odd.argmax() :][:2].astype(np.int64).astype("M8[s]").astype("M8[D]")
+        warn(
+            f"{label} jumps from {dates[0]} to {dates[1]}, with few rows from then on. half_life "
+            "counts back from the latest row, so all the others weigh next to nothing. Correct or "
+            "drop the late rows."
+        )

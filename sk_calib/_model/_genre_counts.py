@@ -9,9 +9,8 @@ import scipy.sparse as sp
 
 from sk_calib._frames._grouping import group_rows
 from sk_calib._frames._ids import IdIndex
-from sk_calib._frames._times import span_in_seconds
+from sk_calib._frames._times import span_in_seconds, warn_of_late_times
 from sk_calib._genres._catalog import Catalog
-from sk_calib._rows._doubts import warn_of_late_times
 from sk_calib._rows._interactions import Interactions, check_target_weights, row_weights
 from sk_calib._utils._objects import cached
 from sk_calib._utils._storage import record

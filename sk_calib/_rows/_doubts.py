@@ -4,6 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from sk_calib._frames._ids import near_twins
 from sk_calib._frames._roles import plain_name
 from sk_calib._frames._table import Table
 from sk_calib._frames._values import read_numbers
@@ -15,7 +16,28 @@ _OUTCOMES = {
     *("label", "labels", "relevant", "relevance", "positive", "target", "y", "ytrue", "interacted"),
     *("click", "clicks", "clicked", "liked", "purchased", "bought", "watched", "viewed", "played"),
 }
-_YEAR = 365 * 86400
+# Or it names each row's kind of event, of which these are no choice.
+_KINDS_OF_EVENT = {
+    "type",
+    "event",
+    "eventtype",
+    "eventname",
+    "action",
+    "actiontype",
+    "interaction",
+    "interactiontype",
+}
+_NO_CHOICES = {
+    "impression",
+    "impressions",
+    "shown",
+    "exposure",
+    "skip",
+    "skipped",
+    "dislike",
+    "disliked",
+}
+_SAMPLE = 5000  # rows
 _FEWEST_PAIRS = 1000  # of listed and held-out ids; among fewer, it may be chance that none matches
 _FEWEST_USERS = 100  # likewise, that none has a hit
 
@@ -28,11 +50,14 @@ def outcome_columns(table: Table) -> list[Hashable]:
         name
         for name in table.columns
         if (plain := plain_name(name)) not in taken
-        and any(plain.removeprefix(prefix) in _OUTCOMES for prefix in ("is", "has", "was"))
+        and (
+            plain in _KINDS_OF_EVENT
+            or any(plain.removeprefix(p) in _OUTCOMES for p in ("is", "has", "was"))
+        )
     ]
 
 
-def count_misses(table: Table, name: Hashable) -> int:
+def _count_misses(table: Table, name: Hashable) -> int:
     """The rows whose outcome is 0, false or negative. Text, such as a record label, has none."""
     values = table.values(name)
     try:
@@ -48,12 +73,38 @@ def count_misses(table: Table, name: Hashable) -> int:
     return len(misses)
 
 
-def warn_of_misses(label: str, n_misses: int, n_rows: int) -> None:
-    if n_misses:
+def warn_of_misses(table: Table, names: list[Hashable]) -> None:
+    """`names` are some of the `outcome_columns`."""
+    for name in names:
+        if plain_name(name) in _KINDS_OF_EVENT:
+            _warn_of_impressions(table, name)
+        elif n_misses := _count_misses(table, name):
+            warn(
+                f"{table.label(name)} is 0 or less in {n_misses:,} of {len(table):,} rows, but "
+                "every row counts as an item that the user chose. Keep only the rows above 0; or "
+                "drop the column, if they should all count."
+            )
+
+
+def _warn_of_impressions(table: Table, name: Hashable) -> None:
+    values = table.values(name)
+    if values.dtype.kind in "biufM":
+        return
+    # A log has more of these than of anything else, so a sample shows them.
+    sample = map(str, values.iloc[:: len(values) // _SAMPLE + 1].tolist())
+    if odd := sorted(kind for kind in set(sample) if plain_name(kind) in _NO_CHOICES):
         warn(
-            f"{label} is 0 or less in {n_misses:,} of {n_rows:,} rows, but every row counts as an "
-            "item that the user chose. Keep only the rows above 0; or drop the column, if they "
-            "should all count."
+            f"{table.label(name)} has rows of {few(odd)}, but every row counts as an item that the "
+            "user chose. Keep only the rows of choices, such as clicks; or drop the column, if "
+            "they should all count."
+        )
+
+
+def warn_of_twins(users: np.ndarray, label: str) -> None:
+    if users.dtype == object and (twins := near_twins(users.tolist())):
+        warn(
+            f"{label} has ids that differ only in case or spaces, such as {few(twins)}. They count "
+            "as different users. If they are one, write them alike: .str.strip().str.lower()."
         )
 
 
@@ -66,31 +117,6 @@ def warn_of_short_matrix(table: Table, user_ids: np.ndarray) -> None:
             f"{table.name} has shape {table.matrix_shape}, but there are users up to number "
             f"{highest}. A row's number is its user's id, so matrix[5] is read as user 0. Pass "
             "the matrix with all its rows, or a table; predict also takes ids: predict([5])."
-        )
-
-
-def warn_of_late_times(
-    seconds: np.ndarray, half_life: float, label: str, fitted: np.ndarray | None = None
-) -> None:
-    """Ages count back from the latest row, so a few wrong dates can make all others look old.
-
-    `fitted` holds times of earlier calls, which `seconds` are compared with too.
-    """
-    times = seconds if fitted is None else np.concatenate([seconds, fitted])
-    shortest_gap, most_late = max(2 * half_life, _YEAR), max(len(times) // 100, 1)
-    if len(times) < 3 or np.count_nonzero(times >= seconds.max() - shortest_gap) > most_late:
-        return
-    last = np.sort(np.partition(times, -most_late - 1)[-most_late - 1 :])
-    # A gap is odd if the later half of the rows before it would fit in it. Among few rows, that
-    # happens by chance, so it must be longer still.
-    usual = (last[:-1] - np.median(times)) * max(40 / len(times), 1)
-    is_odd = np.diff(last) > np.maximum(usual, shortest_gap)
-    if is_odd.any():
-        dates = last[is_odd.argmax() :][:2].astype(np.int64).astype("M8[s]").astype("M8[D]")
-        warn(
-            f"{label} jumps from {dates[0]} to {dates[1]}, with few rows from then on. half_life "
-            "counts back from the latest row, so all the others weigh next to nothing. Correct or "
-            "drop the late rows."
         )
 
 

@@ -14,7 +14,7 @@ from sk_calib._frames._table import Table, try_table
 from sk_calib._frames._times import Times, read_times
 from sk_calib._frames._values import refuse_values
 from sk_calib._rows._candidates import Candidates
-from sk_calib._rows._doubts import count_misses, outcome_columns, warn_of_misses
+from sk_calib._rows._doubts import outcome_columns, warn_of_misses, warn_of_twins
 from sk_calib._rows._stacking import Stacked
 from sk_calib._utils._arrays import set_cells
 from sk_calib._utils._checks import few
@@ -42,8 +42,8 @@ class Interactions:
         table = self.table
         names = outcome_columns(table)
         weighed = weight_column(table, target_weights) if names and len(table) else None
-        for name in (name for name in names if name != weighed):
-            warn_of_misses(table.label(name), count_misses(table, name), len(table))
+        warn_of_misses(table, [name for name in names if name != weighed])
+        warn_of_twins(self.users.distinct, self.user_label)
         return self
 
     def times(self, purpose: str) -> Times:
