@@ -53,7 +53,9 @@ def read_ids(values: pd.Series | np.ndarray, label: str) -> Ids:
     try:
         codes, uniques = pd.factorize(values)
     except (TypeError, NotImplementedError, OverflowError) as error:
-        raise TypeError(f"{label} must hold one id a row, got {few(values)}.") from error
+        raise TypeError(
+            f"{label} must hold one id a row, got {few(values)}. Explode it."
+        ) from error
     distinct = _plain_form(uniques, label)
     blank = np.flatnonzero([type(id_) is str and not id_.strip() for id_ in _objects(distinct)])
     if len(blank) or codes.min(initial=0) < 0:

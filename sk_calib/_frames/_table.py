@@ -28,7 +28,7 @@ from sk_calib._frames._roles import (
     is_usual_name,
     plain_name,
 )
-from sk_calib._frames._values import is_blank, read_numbers
+from sk_calib._frames._values import is_blank, read_numbers, with_decimal_points
 from sk_calib._utils._checks import few
 
 # Roles that can meet in one table, so that a column named for one is not guessed for another.
@@ -84,6 +84,8 @@ class Table:
     def require(self, role: str, *, strict: bool = False, reason: str = "") -> Any:
         name = self.find(role, strict=strict)
         if name is None:
+            if role == "item" and self.find("user") is not None:
+                self._refuse_nested_items()
             self.find(role, strict=True)
             raise ValueError(
                 f"{reason}{self.name} has no {USUAL_NAMES[role][0]} column; it has "
@@ -91,6 +93,16 @@ class Table:
                 "Each step of a Pipeline, and a UserHoldout, needs its own columns=."
             )
         return name
+
+    def _refuse_nested_items(self) -> None:
+        first = self.rows(slice(0, 1))
+        for name in self.columns if len(self) else ():
+            if pd.api.types.is_list_like(first.values(name).iloc[0]):
+                raise ValueError(
+                    f"{self.name} has no item_id column, and {name!r} holds a list in each row. "
+                    f"Explode it into a row for each item, as with .explode({name!r}), and make "
+                    "a column of each of its fields."
+                )
 
     def _only(self, role: str, names: list[Any]) -> Any:
         if len(names) > 1:
@@ -117,14 +129,21 @@ class Table:
     def ids(self, name: Hashable) -> Ids:
         return read_ids(self.cells(name), self.label(name))
 
-    def numbers(self, name: Hashable) -> np.ndarray:
-        return read_numbers(self.cells(name), self.label(name))
+    def numbers(self, name: Hashable, *, was_read: bool = False) -> np.ndarray:
+        """If the whole column `was_read` before, these may be only some of its rows."""
+        cells = self.cells(name)
+        try:
+            return read_numbers(cells, self.label(name))
+        except ValueError:
+            if (pointed := with_decimal_points(as_pandas(cells), is_settled=was_read)) is None:
+                raise
+        return read_numbers(pointed, self.label(name))
 
     def numeric(self, name: Hashable) -> Column:
         """A column as it is if it has a numeric type, or else its numbers."""
         if is_numeric(self.columns[name]):
             return self.columns[name]
-        numbers = self.numbers(name)
+        numbers = self.numbers(name, was_read=True)
         is_whole = (np.abs(numbers) < 2**53).all() and (numbers % 1 == 0).all()
         return as_pandas(numbers.astype(np.int64) if is_whole and len(numbers) else numbers)
 

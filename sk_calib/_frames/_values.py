@@ -1,5 +1,6 @@
 """Numbers and flags from columns of any type."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import pandas as pd
 from sk_calib._frames._libraries import as_pandas
 from sk_calib._utils._checks import few
 
+_WITH_COMMA = re.compile(r"\s*[-+]?(?:\d+(?:,\d+)?(?:[eE][-+]?\d+)?|inf|nan)\s*")
+_THOUSANDS = re.compile(r"\s*[-+]?[1-9]\d{0,2},\d{3}\s*")
 _TRUTH_WORDS = {"true": 1.0, "false": 0.0}
 # How spreadsheets and PostgreSQL write flags.
 SET_WORDS, UNSET_WORDS = {"yes", "y", "x", "t", "\N{CHECK MARK}"}, {"no", "n", "f", "-", ""}
@@ -41,6 +44,19 @@ def read_numbers(values: pd.Series | np.ndarray, label: str) -> np.ndarray:
         others = (cell for cell in cells if _as_number(cell) is None)
         raise ValueError(f"{label} must hold numbers, got {few(others)}. Convert it first.")
     return np.array(numbers, dtype=np.float64)
+
+
+def with_decimal_points(values: pd.Series, *, is_settled: bool) -> pd.Series | None:
+    """Text such as "4,5" as "4.5"; None unless some comma in it cannot mark thousands."""
+    texts = []
+    for cell in values.tolist():
+        if isinstance(cell, str) and cell.strip():
+            if not _WITH_COMMA.fullmatch(cell):
+                return None
+            texts.append(cell)
+    if not (is_settled or any("," in text and not _THOUSANDS.fullmatch(text) for text in texts)):
+        return None
+    return values.astype(object).map(lambda c: c.replace(",", ".") if isinstance(c, str) else c)
 
 
 def _as_number(cell: Any) -> float | None:

@@ -14,6 +14,7 @@ from sk_calib._frames._table import Table
 from sk_calib._model._item_columns import NumberedValues
 from sk_calib._model._targets import NO_TARGET, UserTargets
 from sk_calib._problem._problem import Problem, Solution, new_stop_flag
+from sk_calib._problem._relevance import warn_of_outliers
 from sk_calib._ranking._engine import Engine, Offers, Page, Shown
 from sk_calib._ranking._rule_values import RuleValues, excluded, item_values
 from sk_calib._ranking._shortfalls import LEFT_OUT, shortfalls, warn_of_shortfalls
@@ -118,7 +119,7 @@ class Batch:
                 if page := self.engine.page(offers, shown, self.values, stop):
                     problem, solution = solve(settings, page.problem)
                     results.append(finish(page._replace(problem=problem), solution))
-                    tally = tally.plus(_Tally.of(problem, solution.lists))
+                    tally = tally.plus(_Tally.of(page, problem, solution.lists))
             return results, tally
 
         n_threads, n_genres = count_threads(settings.n_jobs), len(self.targets.catalog.labels)
@@ -141,6 +142,8 @@ class Batch:
         self.candidates.warn_of_repeats(tally.n_repeats)
         self.candidates.warn_of_ranks(tally.n_misranked)
         n_users, k = len(self.candidates.user_ids), len(self.engine.settings.weights)
+        if self.candidates.names.score is not None:
+            warn_of_outliers(tally.n_distorted, n_users)
         if tally.n_with_enough < n_users:
             warn(
                 f"{n_users - tally.n_with_enough:,} of {n_users:,} users have fewer than k={k} "
@@ -264,15 +267,14 @@ class _Tally(NamedTuple):
 
     n_repeats: int = 0
     n_misranked: int = 0
+    n_distorted: int = 0
     n_with_enough: int = 0  # users with k candidates or more
     shortfalls: Any = 0
 
     @classmethod
-    def of(cls, problem: Problem, lists: np.ndarray) -> "_Tally":
+    def of(cls, page: Page, problem: Problem, lists: np.ndarray) -> "_Tally":
         n_with_enough = int(np.count_nonzero(np.diff(problem.starts) >= len(problem.weights)))
-        if problem.constraints is None:
-            return cls(0, 0, n_with_enough)
-        return cls(0, 0, n_with_enough, shortfalls(problem, lists).sum(axis=1))
+        return cls(0, 0, page.n_distorted, n_with_enough, shortfalls(problem, lists).sum(axis=1))
 
     def plus(self, other: "_Tally") -> "_Tally":
         return _Tally(*map(operator.add, self, other))

@@ -44,6 +44,7 @@ class Page(NamedTuple):
     problem: Problem
     users: np.ndarray
     places: np.ndarray
+    n_distorted: int  # users whose scale a few extreme scores have taken
     base_ranks: np.ndarray | None = None  # by candidate; None where they count up from 1
     n_shown: int = 0
 
@@ -92,19 +93,24 @@ class Engine(NamedTuple):
     ) -> Page | None:
         """None if no candidate is left. `shown` and `values` are None for a plain first page."""
         settings = self.settings
+        relevance, n_distorted = scale_scores(settings.scaling, offers.starts, offers.scores)
         problem = Problem(
             self.model.catalog.for_solvers,
             offers.targets if self.blend is None else self.blend.applied_to(offers.targets),
             offers.starts,
             offers.items,
-            scale_scores(settings.scaling, offers.starts, offers.scores),
+            relevance,
             offers.strengths,
             settings.weights,
             False,
             stop,
         )
         if shown is None or values is None:
-            return Page(problem, offers.users, offers.places) if len(offers.items) else None
+            return (
+                Page(problem, offers.users, offers.places, n_distorted)
+                if len(offers.items)
+                else None
+            )
 
         # A page leaves out what was shown, and what is pinned to a later page.
         n_shown, kept = shown.items.shape[1], shown.is_unseen.nonzero()[0]
@@ -126,4 +132,4 @@ class Engine(NamedTuple):
         base_ranks = kept + 1 - offers.starts[:-1].repeat(sizes)
         if np.count_nonzero(sizes) < len(sizes):
             problem, users = problem.of_users(sizes.nonzero()[0]), users[sizes > 0]
-        return Page(problem, users, places, base_ranks, n_shown)
+        return Page(problem, users, places, n_distorted, base_ranks, n_shown)

@@ -15,12 +15,12 @@ from sk_calib._frames._ids import IdIndex, id_array, joined_ids, read_ids
 from sk_calib._frames._roles import is_usual_name
 from sk_calib._genres._stated import read_one_target
 from sk_calib._problem._problem import Targets, new_stop_flag
-from sk_calib._problem._relevance import base_order
+from sk_calib._problem._relevance import base_order, warn_of_outliers
 from sk_calib._ranking._engine import Engine, Offers, Shown
 from sk_calib._ranking._rule_values import RuleValues, excluded, item_values
 from sk_calib._ranking._shortfalls import LEFT_OUT, shortfalls, warn_of_shortfalls
 from sk_calib._ranking._solving import solve_one
-from sk_calib._rows._padding import LOWEST_SINGLE, without_padding
+from sk_calib._rows._padding import LOWEST_SINGLE, padding_note, warn_if_distances, without_padding
 from sk_calib._utils._checks import (
     check_array,
     check_candidate_count,
@@ -57,6 +57,7 @@ def rerank_request(
         warn(f"There are fewer than k={k} candidates{why}: nothing to choose from.")
         if page is None:
             return ids[:0]
+    warn_of_outliers(page.n_distorted)
     problem, (lists, _) = solve_one(engine.settings, page.problem)
     if values is None:
         return ids[lists[0, : len(ids)]]
@@ -75,6 +76,7 @@ def _read_candidates(
     if _is_tidy(rows := index.find_few(ids), scores, index):
         return ids, scores, rows
     order = without_padding(base_order(scores), ids, scores)
+    warn_if_distances(scores, order)
     ids, scores, rows = ids[order], scores[order], rows[order]
     if _is_tidy(rows, scores, index):
         return ids, scores, rows
@@ -162,7 +164,10 @@ def _catalog_rows(index: IdIndex, ids: np.ndarray, name: str) -> np.ndarray:
         index.check_kind(read_ids(ids[rows == len(index)], name).distinct[0], name)
         if (rows == len(index)).all():
             index.check_strangers(ids, name)
-        warn(f"Some {name} are missing from item_genres. They count as items without a genre.")
+        note = padding_note(ids[rows == len(index)])
+        warn(
+            f"Some {name} are missing from item_genres. They count as items without a genre.{note}"
+        )
     return rows
 
 

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from sk_calib._problem._item_genres import ItemGenres
 from sk_calib._problem._problem import PROOF_GAP, TIE, Problem, Solution, Targets
-from sk_calib._problem._relevance import base_order, scale_scores
+from sk_calib._problem._relevance import base_order, scale_scores, warn_of_outliers
 from sk_calib._ranking._settings import Settings
 from sk_calib._ranking._solving import refuse_hours, seconds, solve_one
-from sk_calib._rows._padding import without_marks
+from sk_calib._rows._padding import warn_if_distances, without_marks
 from sk_calib._utils._arrays import set_cells, starts_of
 from sk_calib._utils._checks import (
     check_array,
@@ -247,4 +247,7 @@ def _read_scores(scores: Any, n_candidates: int, scaling: str) -> tuple[np.ndarr
     if len(scores) != n_candidates:
         raise ValueError(f"scores has {len(scores)} values, but genres has {n_candidates} rows.")
     order = base_order(without_marks(scores))
-    return order, scale_scores(scaling, np.array([0, len(order)]), scores[order])
+    relevance, n_distorted = scale_scores(scaling, np.array([0, len(order)]), scores[order])
+    warn_if_distances(scores, order)
+    warn_of_outliers(n_distorted)
+    return order, relevance

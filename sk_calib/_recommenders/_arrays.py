@@ -7,7 +7,13 @@ import pandas as pd
 import scipy.sparse as sp
 
 from sk_calib._frames._ids import id_array, one_or_more_ids
-from sk_calib._rows._padding import is_filter_mark, is_padding, without_marks
+from sk_calib._rows._padding import (
+    is_filter_mark,
+    is_padding,
+    rows_rise,
+    warn_of_rising_rows,
+    without_marks,
+)
 from sk_calib._utils._checks import check_array, few
 
 
@@ -55,6 +61,11 @@ def candidates_from_arrays(user_ids: Any, item_ids: Any, scores: Any) -> pd.Data
         items = items.copy()
         items[pd.isna(items)] = None
     is_kept = ~(is_filter_mark(scores) if is_shared else is_padding(items, scores))
+    if not is_shared and rows_rise(np.where(is_kept, scores, np.nan)):
+        remedy = (
+            ', or rename the column "score" to "distance" and pass columns={"rank": "distance"}'
+        )
+        warn_of_rising_rows("In every row, the scores", remedy)
     if pd.api.types.infer_dtype(users) in ("string", "floating"):
         users = users.infer_objects()
     owners = users.take(is_kept.nonzero()[0]).reset_index(drop=True)
@@ -127,6 +138,8 @@ def _checked_pairs(answer: Any, seen: sp.csr_array, source: str) -> tuple[np.nda
         owners = np.arange(n_users).repeat(items.shape[1])
         scores[seen[owners, items.ravel()].reshape(items.shape) > 0] = -np.inf
     _refuse_nan(scores, source)
+    if rows_rise(np.where(scores > -np.inf, scores, np.nan)[:100], fewest=20):
+        warn_of_rising_rows(f"In every row, the scores from {source}")
     return items, scores
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from sk_calib._frames._grouping import Groups, best_first, group_rows, read_groups, repeated_rows
 from sk_calib._frames._ids import IdIndex, Ids, read_ids
+from sk_calib._frames._roles import plain_name
 from sk_calib._frames._table import Table
 from sk_calib._frames._values import refuse_values
 from sk_calib._rows._padding import without_marks
@@ -49,6 +50,16 @@ class CandidateColumns(NamedTuple):
                 f"columns= gives {table.given['score']!r} as the score, but {table.name} has "
                 f"{table.listing()}. If it is a history, pass candidates instead."
             )
+        if score is None and rank is None and (names := list(filter(_is_distance, table.columns))):
+            raise ValueError(
+                f"{table.name} has neither a score nor a rank column. If a lower {names[0]!r} is "
+                f'better, say so with columns={{"rank": "{names[0]}"}}.'
+            )
+        if score is not None and rank is None and _is_distance(score):
+            warn(
+                f"{table.label(score)} is read as a score, so the highest counts as the best. If "
+                f'lower is better, pass columns={{"rank": "{score}"}}. If not, rename the column.'
+            )
         if score is None and rank is None:
             raise ValueError(
                 f"{table.name} has neither a score nor a rank column, so it looks like a history "
@@ -57,6 +68,13 @@ class CandidateColumns(NamedTuple):
                 'column: columns={"score": "rating"}. To judge lists, use sk_calib.metrics.'
             )
         return cls(user, item, score, rank)
+
+
+def _is_distance(name: Any) -> bool:
+    plain = plain_name(name)
+    return plain.endswith(("distance", "distances", "dist")) and not plain.startswith(
+        ("neg", "inv")
+    )
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,13 @@
-"""What implicit and similar libraries put in the places that they cannot fill."""
+"""The habits of implicit, faiss and their kin: padding, and distances in place of scores."""
 
 import numpy as np
 
+from sk_calib._utils._checks import warn
+
 # The lowest float32 and float64, with room for having been printed to six digits.
 LOWEST_SINGLE, _LOWEST_DOUBLE = -3.40282e38, -1.79769e308
+_FEWEST_RISES = 3  # in arrays whose rows should fall; fewer may be chance
+_FEWEST_RISES_UNORDERED = 9  # in a request, which may come in any order
 
 
 def is_filter_mark(scores: np.ndarray) -> np.ndarray:
@@ -66,3 +70,36 @@ def _filling_start(ids: list[object], scores: np.ndarray) -> int:
     except (TypeError, ValueError):  # no ids, such as pandas.NA: they are refused later
         return len(ids)
     return end if end == len(ids) or (scores[1:end] <= scores[: end - 1]).all() else len(ids)
+
+
+def padding_note(unknown_ids: np.ndarray) -> str:
+    """For a warning about ids that no item has."""
+    has_filler = -1 in unknown_ids if unknown_ids.dtype.kind in "if" else -1 in unknown_ids.tolist()
+    return " The id -1 looks like padding: if it is, drop it." if has_filler else ""
+
+
+def rows_rise(scores: np.ndarray, fewest: int = _FEWEST_RISES) -> bool:
+    """Whether the best come last in every row, as they do among distances. Padding is NaN."""
+    earlier, later = scores[..., :-1], scores[..., 1:]
+    return not (later < earlier).any() and np.count_nonzero(later > earlier) >= fewest
+
+
+def warn_of_rising_rows(what: str, remedy: str = "") -> None:
+    warn(
+        f"{what} rise from first to last, as the distances of a vector search do, but the highest "
+        f"score counts as the best. If lower is better, negate them{remedy}. If not, put the best "
+        "first."
+    )
+
+
+def warn_if_distances(scores: np.ndarray, order: np.ndarray) -> None:
+    """For one list, and its base `order`. Counts and even steps are no distances."""
+    if len(order) <= _FEWEST_RISES or scores[order[0]] != scores[-1]:
+        return
+    is_padded = scores[-1] >= -LOWEST_SINGLE  # faiss fills up with the highest float32
+    if scores[0] >= 0 and rows_rise(
+        scores, _FEWEST_RISES if is_padded else _FEWEST_RISES_UNORDERED
+    ):
+        is_counted = not (scores % 1).any() or np.ptp(np.diff(scores)) < 1e-9
+        if is_padded or not is_counted:
+            warn_of_rising_rows("The scores")
