@@ -25,6 +25,7 @@ from sk_calib._utils._limits import MAX_CELL_LENGTH, MAX_GENRES
 
 _ONLY_MARKS = re.compile(r"[\s|,;]*")
 _LONGEST_BLANK = 40  # no way to write an empty cell is longer, spaces aside
+_TOO_LONG = f"is longer than the limit of {MAX_CELL_LENGTH:,} characters"
 
 
 def read_column(
@@ -53,6 +54,8 @@ def read_column(
             separator = choose_separator(texts, reading, has_lists=has_lists, is_pairs=is_pairs)
     mixes = _mixes(cells, values, where, separator, reading)
     written, starts, labels, shares = _numbered(mixes, where)
+    if len(texts) < len(cells):
+        _check_lengths(cells, written, starts, labels, where)
     if not reading.is_exact and (parts := mixed_in(texts, written, separator, reading.known)):
         pieces = (dict.fromkeys(parts.get(label, [label]), 1.0) for label in written)
         written, piece_starts, piece_labels, _ = _numbered(pieces, where)
@@ -87,6 +90,17 @@ def _refusal(cell: Any, where: str, reason: object) -> ValueError:
     )
 
 
+def _check_lengths(
+    cells: list[Any], written: list[Any], starts: np.ndarray, labels: np.ndarray, where: str
+) -> None:
+    """A list or a dict is as long as its labels together."""
+    lengths = [len(label) if isinstance(label, str) else 0 for label in written]
+    if sum(lengths) > MAX_CELL_LENGTH:
+        totals = np.diff(starts_of(np.array(lengths)[labels])[starts])
+        if totals.max() > MAX_CELL_LENGTH:
+            raise ValueError(f"{where} holds {few([cells[totals.argmax()]])}, which {_TOO_LONG}.")
+
+
 def _distinct(column: pd.Series | Sequence[Any], where: str) -> tuple[np.ndarray, list[Any]]:
     """Each row's place among the cells, where equal texts are one cell."""
     if isinstance(column, pd.Series):
@@ -117,7 +131,7 @@ def _distinct(column: pd.Series | Sequence[Any], where: str) -> tuple[np.ndarray
 def _parsed(text: str, where: str, reading: Reading) -> Any:
     """None for an empty cell, a list or a dict, or text that is still to be split."""
     if len(text) > MAX_CELL_LENGTH:
-        raise _refusal(text, where, f"is longer than the limit of {MAX_CELL_LENGTH:,} characters")
+        raise _refusal(text, where, _TOO_LONG)
     if reading.known and label_key(text) in reading.known:
         return text
     if reading.is_exact:
@@ -137,6 +151,16 @@ def _is_blank(value: Any, where: str) -> bool:
         return not any(map(label_key, labels_of(value, where)))
     except (NotationError, TypeError):  # it is reported where the cell is read
         return False
+
+
+def names_no_genre(cell: Any, where: str) -> bool:
+    """Whether a cell that is not parsed yet is empty, in any notation."""
+    if type(cell) is not str:
+        return _is_blank(cell, where)
+    text = cell.strip()
+    return len(text) <= _LONGEST_BLANK and bool(
+        _ONLY_MARKS.fullmatch(text) or _is_blank(text, where)
+    )
 
 
 def _lists(cells: list[Any], values: list[Any], where: str) -> Iterator[Any]:

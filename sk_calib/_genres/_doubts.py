@@ -12,6 +12,7 @@ from sk_calib._genres._labels import GenreEntries, label_key
 from sk_calib._utils._checks import few, warn
 
 _SAMPLE = 2_000  # labels; enough to show what holds for many of them
+_FREE_TAGS = 1_000  # so many labels are people's own, and may be anything
 _MIN_ITEMS = 50  # fewer may well each have a genre of their own
 
 # What a list leaves behind when it is split as text, or printed without its contents.
@@ -21,6 +22,8 @@ _DEBRIS = re.compile(
 )
 # Also a list that was cut short. Apostrophes and inches are at home: Children's, '80s, 12".
 _QUOTE_OR_BRACKET = re.compile(r"""[\[\]{}]|^"|(?<![0-9])"$|^'(?:[A-Z]|.*'$)|\.\.\.$""")
+_LAST_OF_A_SERIES = ("and ", "And ", "or ", "& ", "&amp; ")
+_MISSING_CODES = ("-1", "-1.0", "-99", "-999", "-9999")
 _FLAGS = re.compile(r"(?:(?:[01]+|[01]?[.,][0-9]+|[01]\.|true|false)(?: |$))+")
 _WITH_SHARE = re.compile(r"(.*[^\W\d].?) ?[:=(] ?([0-9]*\.?[0-9]+)%?\)?")
 _JOINER = re.compile(r" (?:and|or|und|et|y|x) |[\W_]+")
@@ -46,6 +49,8 @@ def check_labels(
         new = {key: label for label in sample if (key := label_key(label)) and key not in known}
         found = (
             _debris(labels, new, known)
+            or _missing(new, known)
+            or _cut_at_commas(new, known, entries)
             or _numbers(new, known)
             or _joined(new, labels, known, entries)
             or _with_shares(new)
@@ -76,9 +81,28 @@ def _debris(labels: list[str], new: dict[str, str], known: Collection[Any]) -> F
     if odd:
         fault = f"with quotes, brackets or other remains of an export: {few(odd)}"
         return fault, "Mend those cells, or turn each into a list of labels."
-    if new.get("na") == "NA" and len(new) < 1_000 and not all(map(str.isupper, new.values())):
-        return "that may stand for a missing value: 'NA'", "If so, empty those cells."
     return None
+
+
+def _missing(new: dict[str, str], known: Collection[Any]) -> Finding:
+    odd = [code for code in _MISSING_CODES if code in new]
+    if odd and not any(character.isalpha() for key in (*new, *known) for character in key):
+        odd = []  # one number among others
+    if new.get("na") == "NA" and not all(map(str.isupper, new.values())):
+        odd.append("NA")
+    if not odd or len(new) >= _FREE_TAGS:
+        return None
+    return f"that may stand for a missing value: {few(odd)}", "If so, empty those cells."
+
+
+def _cut_at_commas(new: dict[str, str], known: Collection[Any], entries: GenreEntries) -> Finding:
+    is_split_otherwise = entries.as_written is not None and entries.separator != ","
+    if is_split_otherwise or len(new) + len(known) >= _FREE_TAGS:
+        return None
+    if not (odd := [label for label in new.values() if label.startswith(_LAST_OF_A_SERIES)]):
+        return None
+    fault = f"that look like the end of a label that was split at its commas: {few(odd)}"
+    return fault, "Turn each cell into a list of whole labels."
 
 
 def _numbers(new: dict[str, str], known: Collection[Any]) -> Finding:
@@ -165,6 +189,30 @@ def _has_a_label_for_each_item(shares: sp.csr_array, has_names: bool) -> bool:
     # An item with many free tags has several of its own. An id is exactly one.
     is_identity = not has_names and np.count_nonzero(n_own) == n_items
     return bool(is_identity or np.count_nonzero(n_own == 1) >= 0.8 * n_items)
+
+
+def check_pairs(entries: GenreEntries, name: str, repeated: Any, share_column: Any) -> None:
+    """Warn if what was read as a table of pairs, for its `repeated` id, has a row for each item."""
+    owners = entries.owners
+    if (np.diff(entries.rows) == 0).any():  # a row lists several genres
+        n_rows = np.bincount(owners.codes[entries.has_genre()])
+        if 10 * np.count_nonzero(n_rows > 1) <= np.count_nonzero(n_rows):
+            doubt(
+                f"{name} has a row for each item, but repeats the item {few([repeated])} with "
+                "different genres, which are merged.",
+                "If those are different items, give each an id of its own. If not, pass "
+                'columns={"share": None}.',
+            )
+            return
+    if share_column is not None and not entries.shares.all():
+        totals = np.bincount(owners.codes[entries.rows], entries.shares, len(owners.distinct))
+        lost = owners.codes[entries.has_genre() & (totals == 0)[owners.codes]]
+        if len(lost):
+            doubt(
+                f"{name} repeats the item {few([repeated])}, so {share_column!r} is read as "
+                f"shares. That leaves the items {few(owners.distinct[np.unique(lost)])} no genre.",
+                f'Settle it with columns={{"share": None}} or {{"share": {share_column!r}}}.',
+            )
 
 
 def check_padding(numbers: np.ndarray, where: str, *, are_labels: bool) -> None:

@@ -15,8 +15,8 @@ from sk_calib._frames._roles import ColumnNames, is_usual_name, plain_name
 from sk_calib._frames._table import Table, try_table
 from sk_calib._frames._values import is_blank
 from sk_calib._genres._cells import COLLECTIONS
-from sk_calib._genres._column import of_matrix, read_column
-from sk_calib._genres._doubts import check_padding
+from sk_calib._genres._column import names_no_genre, of_matrix, read_column
+from sk_calib._genres._doubts import check_padding, check_pairs
 from sk_calib._genres._labels import GenreEntries, Reading, clean_label
 from sk_calib._genres._wide import label_columns, wide_columns
 from sk_calib._utils._checks import check_genre_count, check_shares, few
@@ -96,7 +96,8 @@ def _of_table(table: Table, role: str, reading: Reading) -> GenreEntries:
         return _of_columns(table, id_column, owners, role, reading)
 
     cells, where = table.values(column), table.label(column)
-    is_pairs = _are_pairs(owners, cells)
+    repeated = _id_with_different_genres(owners, cells, where)
+    is_pairs = repeated is not None
     # The "weight" or "count" of an item with one row describes the item.
     needs_plain_name = (role == "item" and not is_pairs) or "share" in map(
         plain_name, table.columns
@@ -105,34 +106,61 @@ def _of_table(table: Table, role: str, reading: Reading) -> GenreEntries:
         "share", unless=lambda name: needs_plain_name and plain_name(name) != "share"
     )
     if share_column is None:
-        if is_pairs and table.given.get("share", "") is not None:
-            _refuse_unread_shares(table, (id_column, column), owners, role)
         is_tokens = str(column).strip().endswith(":token_seq")
-        return read_column(owners, cells, where, reading, is_pairs=is_pairs, is_token_seq=is_tokens)
+        entries = read_column(
+            owners, cells, where, reading, is_pairs=is_pairs, is_token_seq=is_tokens
+        )
+        if is_pairs and table.given.get("share", "") is not None:
+            _refuse_unread_shares(table, (id_column, column), entries, role)
+    else:
+        entries = _with_shares(table, column, share_column, owners, reading)
+    is_stated = "share" in table.given or plain_name(share_column) == "share" or reading.is_exact
+    if is_pairs and role == "item" and not is_stated:
+        check_pairs(entries, table.name, repeated, share_column)
+    return entries
+
+
+def _with_shares(
+    table: Table, column: Any, share_column: Any, owners: Ids, reading: Reading
+) -> GenreEntries:
+    cells, where = table.values(column), table.label(column)
     if any(issubclass(kind, (*COLLECTIONS, Mapping)) for kind in set(map(type, cells.tolist()))):
         raise ValueError(f"{where} must hold one genre a row, since {share_column!r} has shares.")
-    shares = table.numbers(share_column)
-    if np.isnan(shares).any():  # a left join leaves an item without a genre no share either
-        shares = np.where(is_blank(cells), 0, shares)
-    shares = check_shares(table.label(share_column), shares)
     if "attribute_weight" in table.columns:
         reading = Reading(is_exact=True)
     entries = read_column(owners, cells, where, reading, is_pairs=True)
+    shares = table.numbers(share_column)
+    if np.isnan(shares).any():  # a left join leaves an item without a genre no share either
+        shares = np.where(entries.has_genre(), shares, 0)
+    shares = check_shares(table.label(share_column), shares)
     return entries._replace(shares=entries.shares * shares[entries.rows], table=table)
 
 
-def _are_pairs(owners: Ids, column: pd.Series) -> bool:
-    """Whether an owner has rows of different genres, and not only copies of one row."""
+def _id_with_different_genres(owners: Ids, column: pd.Series, where: str) -> Any:
+    """The first id that makes this a table of pairs, or None.
+
+    Copies of a row do not, nor do rows without a genre, such as a shop's variants of a product.
+    """
     if len(owners.distinct) == len(column):
-        return False
-    cells, firsts = column.tolist(), owners.first_rows()[owners.codes]
-    later = np.flatnonzero(firsts != np.arange(len(firsts)))
-    return any(repr(cells[row]) != repr(cells[firsts[row]]) for row in later)
+        return None
+    rows = np.flatnonzero(~is_blank(column))
+    rows = rows[np.bincount(owners.codes[rows])[owners.codes[rows]] > 1]
+    first_of: dict[int, Any] = {}
+    for owner, cell in zip(owners.codes[rows], column.iloc[rows], strict=True):
+        first = first_of.setdefault(owner, cell)
+        if first is cell or repr(first) == repr(cell) or names_no_genre(cell, where):
+            continue
+        if not names_no_genre(first, where):
+            return owners.distinct[owner]
+        first_of[owner] = cell
+    return None
 
 
-def _refuse_unread_shares(table: Table, used: tuple[Any, Any], owners: Ids, role: str) -> None:
-    """Numbers that differ among an owner's rows may be shares; a year or a price would not."""
-    firsts = owners.first_rows()[owners.codes]
+def _refuse_unread_shares(
+    table: Table, used: tuple[Any, Any], entries: GenreEntries, role: str
+) -> None:
+    """Numbers that differ among an owner's genres may be shares; a year or a price would not."""
+    owners = entries.owners
     for name, column in table.columns.items():
         is_other = is_usual_name(name, "timestamp") or plain_name(name).endswith(("id", "index"))
         if name in used or is_other or plain_name(name) == "unnamed0" or not is_numeric(column):
@@ -140,12 +168,25 @@ def _refuse_unread_shares(table: Table, used: tuple[Any, Any], owners: Ids, role
         if role == "item" and table.values(name).dtype.kind != "f":
             continue
         numbers = table.numbers(name)
-        if not np.array_equal(numbers, numbers[firsts], equal_nan=True):
+        if not len(_differing(numbers, owners.codes)):
+            continue
+        has_genre = entries.has_genre()
+        if len(torn := _differing(numbers[has_genre], owners.codes[has_genre])):
             raise ValueError(
-                f"{table.label(name)} differs among one {role}'s genres, so it may hold their "
-                f'shares. Say so with columns={{"share": {name!r}}}, or give every genre an equal '
-                'share with columns={"share": None}.'
+                f"{table.name} repeats the {role} {few(owners.distinct[np.unique(torn)])} with "
+                f"different genres. If those are different {role}s, give each an id of its own. If "
+                f"not, {name!r} differs among one {role}'s genres, so it may hold their shares. "
+                f'Say so with columns={{"share": {name!r}}}, or give every genre an equal share '
+                'with columns={"share": None}.'
             )
+
+
+def _differing(numbers: np.ndarray, owners: np.ndarray) -> np.ndarray:
+    """The owners whose rows do not all hold one number, some of them several times."""
+    one_of = np.zeros(owners.max(initial=0) + 1, numbers.dtype)
+    one_of[owners] = numbers
+    others = one_of[owners]
+    return owners[(numbers != others) & ~(np.isnan(numbers) & np.isnan(others))]
 
 
 def genre_column(table: Table) -> Any:

@@ -17,11 +17,14 @@ _NO_GENRE = {
     *("", "(no genres listed)", "unknown", "\\n"),
     *("nan", "<na>", "none", "null", "n/a", "#n/a"),
 }
+# What a word processor makes of an apostrophe or a hyphen.
+_AS_TYPED = str.maketrans("\u2018\u2019\u2010\u2011\u2013\u2014", "''----")
 
 
 def label_key(label: Any) -> Any:
     """What labels are compared by; None for one that stands for no genre."""
     key = " ".join(unicodedata.normalize("NFC", str(label)).lstrip("\ufeff").split()).casefold()
+    key = key if key.isascii() else key.translate(_AS_TYPED)
     return None if key in _NO_GENRE else key
 
 
@@ -81,3 +84,8 @@ class GenreEntries(NamedTuple):
     separator: str = ""
     is_settled: bool = False  # whether the caller vouches for the labels
     as_written: list[Any] | None = None  # the labels with their own spacing, if split from text
+
+    def has_genre(self) -> np.ndarray:
+        """For each row, whether it names a genre."""
+        is_genre = np.array([label_key(label) is not None for label in self.labels], np.bool_)
+        return np.bincount(self.rows[is_genre[self.columns]], minlength=len(self.owners.codes)) > 0

@@ -156,6 +156,7 @@ ONE, ITEM = {"item_ids": [1], "scores": [1]}, {"item_id": 1, "genres": ["Drama"]
         ("POST /feed", ONE | {"exclude": [1] * 5001}, "at most 5000"),
         ("POST /items", [], "at least 1"),
         ("POST /items", [ITEM, ITEM], "twice"),
+        ("POST /items", [ITEM | {"genres": ["a" * 2_000_000]}], "limit of 1,000,000 characters"),
         ("POST /items", [{"item_id": 1, "genres": ["Drama"]}], "year: Field required"),
         ("DELETE /users/ann", None, "user_id"),
         ("DELETE /users/-1", None, "user_id"),

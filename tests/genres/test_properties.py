@@ -5,12 +5,14 @@ import sys
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, reject, settings
+from hypothesis import HealthCheck, assume, given, reject, settings
 from hypothesis import strategies as st
 
 from sk_calib import InputWarning
 from sk_calib._genres._labels import label_key
+from sk_calib.attributes import read_genres
 from tests.genres.reading import labels, mixes
 
 # Random labels do not look like genres.
@@ -103,6 +105,32 @@ def test_an_empty_cell_changes_no_other(cells, place):
     for empty in EMPTY:
         read = mixes([*cells[:place], empty, *cells[place:]])
         assert read == [*expected[:place], {}, *expected[place:]], empty
+
+
+@settings(seeded, max_examples=60)
+@given(
+    WORDS,
+    st.sampled_from([None, list, repr, *BARE.values()]),
+    st.sampled_from(["price", "weight", "count", "share"]),
+    st.randoms(use_true_random=True),
+)
+def test_an_empty_variant_row_changes_no_items_genres(cells, write, name, random):
+    def read(rows):
+        found = read_genres(pd.DataFrame(rows, columns=["item_id", "tags", name]))
+        return dict(zip(found["item_id"], found["genres"], strict=True))
+
+    rows = [
+        (item, text, item + 0.5)
+        for item, cell in enumerate(cells)
+        for text in ([write(cell)] if write else cell)  # without a notation, a table of pairs
+    ]
+    assume(not (write is list and name == "share"))
+    expected = read(rows)
+    for empty in [None, *(EMPTY[random.randrange(len(EMPTY))] for _ in range(3))]:
+        if isinstance(empty, str | float | None) or (write and name != "share"):
+            variant = random.randrange(len(cells)), empty, random.choice([np.nan, 0.0, 9.5])
+            place = random.randint(0, len(rows))
+            assert read([*rows[:place], variant, *rows[place:]]) == expected, variant
 
 
 @seeded
