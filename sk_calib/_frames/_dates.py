@@ -34,31 +34,53 @@ _ORDERS = ("%d", "%m", "%Y"), ("%m", "%d", "%Y"), ("%Y", "%m", "%d")
 _OTHER_SPELLINGS = {"%b": "%B", "%a": "%A", "%I": "%H"}
 
 
-def read_dates(text: pd.Series, label: str) -> pd.Series:
-    """In UTC. The whole column has one format, and only one reading of it may fit."""
+def read_dates(
+    text: pd.Series, label: str, orders: tuple[str, ...] = ()
+) -> tuple[pd.Series, tuple[str, ...]]:
+    """In UTC. The whole column has one format, and only one reading of it may fit.
+
+    `orders`, such as "dmy", are those that earlier columns proved. They choose among readings, and
+    come back with the one that this column proves.
+    """
     best = parse_dates(text, "ISO8601")
     if best.notna().all():
-        return best
+        return best, orders
     example = sorted(text.tolist())[len(text) // 2]  # a stray cell is seldom in the middle
     plain = text
     if re.search(_ORNAMENTS, example):
         plain = text.str.replace(re.compile(_ORNAMENTS), r"\1\2", regex=True)
         example = re.sub(_ORNAMENTS, r"\1\2", example)
-    readings = [_in_any_spelling(plain, layout) for layout in _layouts(example)]
-    whole = [dates for dates in readings if dates.notna().all()]
+    readings = {_order(layout): _in_any_spelling(plain, layout) for layout in _layouts(example)}
+    whole = [order for order, dates in readings.items() if dates.notna().all()]
     if not whole:
-        misfits = text[max([best, *readings], key=pd.Series.count).isna()]
+        misfits = text[max([best, *readings.values()], key=pd.Series.count).isna()]
+        _refuse_far_years(misfits, label)
         raise ValueError(
             f"{label} must hold timestamps in one format, got {few(misfits)}. {_ADVICE}"
         )
-    for other in whole[1:]:
-        if (differs := other != whole[0]).any():
-            rival = "year" if (other.dt.year != whole[0].dt.year).any() else "month"
+    first, *others = (readings[order] for order in [o for o in whole if o in orders] or whole)
+    for other in others:
+        if (differs := other != first).any():
+            rival = "year" if (other.dt.year != first.dt.year).any() else "month"
             raise ValueError(
                 f"{label} holds dates whose day and {rival} could be swapped: "
                 f"{few(text[differs])}. {_ADVICE}"
             )
-    return whole[0]
+    return first, tuple(sorted({*orders, *whole})) if len(whole) == 1 else orders
+
+
+def _order(layout: str) -> str:
+    return "".join(re.findall("%([dmyY])", layout)).lower()
+
+
+def _refuse_far_years(misfits: pd.Series, label: str) -> None:
+    """pandas 2 reads all text in nanoseconds, and pandas 3 does if one cell has them."""
+    for cell in misfits:
+        if re.match(r"\d{4}-\d\d-\d\d", cell) and not 1677 < int(cell[:4]) < 2262:
+            raise ValueError(
+                f"{label} holds the year {int(cell[:4])}, in {few([cell])}, but times in "
+                "nanoseconds reach only from 1678 to 2261. Correct or drop such rows."
+            )
 
 
 def parse_dates(text: pd.Series, layout: str) -> pd.Series:

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from sk_calib._frames._grouping import group_rows
 from sk_calib._frames._ids import IdIndex
-from sk_calib._frames._times import span_in_seconds, warn_of_late_times
+from sk_calib._frames._times import span_in_seconds, warn_of_odd_times
 from sk_calib._genres._catalog import Catalog
 from sk_calib._rows._interactions import Interactions, check_target_weights, row_weights
 from sk_calib._utils._objects import cached
@@ -37,6 +37,7 @@ class GenreCounts:
     stated: sp.csr_array
     # By user, under a half-life: the latest time of any row, also of one that weighs nothing.
     last_seen: np.ndarray | None = None
+    date_orders: tuple[str, ...] = ()  # such as "dmy": those that dates in text have proved
 
     @classmethod
     def empty(
@@ -73,10 +74,11 @@ class GenreCounts:
         if self.half_life is None:
             return replace(grown, masses=grown.masses + summed(weights))
 
-        times = history.times("half_life").seconds()[rows]
-        if (now := max(self.now, float(times.max()))) > self.now:
-            label = table.label(table.find("timestamp"))
-            warn_of_late_times(times, self.half_life, label, self.latest[self.latest > _NEVER])
+        read = history.times("half_life", self.date_orders)
+        times, fitted = read.seconds()[rows], self._last_seen()
+        warn_of_odd_times(times, history.time_label, self.half_life, fitted[fitted > _NEVER])
+        now = max(self.now, float(times.max()))
+        grown = replace(grown, date_orders=read.date_orders or self.date_orders)
         last_seen = _later(grown._last_seen(), places, times, groups.starts)
         times[(weights == 0) | (np.diff(catalog.shares.indptr) == 0)[items]] = _NEVER
         latest = _later(grown.latest, places, times, groups.starts)

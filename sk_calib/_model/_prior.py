@@ -75,7 +75,8 @@ def log_likelihoods(history: Interactions, catalog: Catalog, counts: GenreCounts
 def _row_weights(history: Interactions, counts: GenreCounts) -> np.ndarray:
     weights = row_weights(history.table, counts.weighting)
     if counts.half_life is not None:
-        weights = weights * counts.decay(history.times("half_life").seconds() - counts.now)
+        times = history.times("half_life", counts.date_orders)
+        weights = weights * counts.decay(times.seconds() - counts.now)
     return weights
 
 

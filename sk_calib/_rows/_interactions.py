@@ -37,6 +37,10 @@ class Interactions:
     def user_label(self) -> str:
         return self.table.label(self.user_column)
 
+    @property
+    def time_label(self) -> str:
+        return self.table.label(self.table.find("timestamp"))
+
     def checked(self, target_weights: str = "count") -> "Interactions":
         """Warn of rows that say that they are no interaction, unless they then weigh nothing."""
         table = self.table
@@ -46,9 +50,9 @@ class Interactions:
         warn_of_twins(self.users.distinct, self.user_label)
         return self
 
-    def times(self, purpose: str) -> Times:
+    def times(self, purpose: str, date_orders: tuple[str, ...] = ()) -> Times:
         name = self.table.require("timestamp", reason=f"{purpose} needs timestamps, but ")
-        return read_times(self.table.values(name), self.table.label(name))
+        return read_times(self.table.values(name), self.table.label(name), date_orders)
 
 
 def check_target_weights(target_weights: Any) -> str:

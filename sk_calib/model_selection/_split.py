@@ -9,6 +9,7 @@ from sklearn.model_selection import BaseCrossValidator
 
 from sk_calib._frames._roles import ColumnNames
 from sk_calib._frames._table import read_table
+from sk_calib._frames._times import warn_of_odd_times
 from sk_calib._rows._interactions import Interactions
 from sk_calib._rows._stacking import flag_column
 from sk_calib._utils._arrays import starts_of
@@ -57,6 +58,11 @@ class UserHoldout(BaseCrossValidator):
         self.random_state = random_state
         self.columns = columns
 
+    @property
+    def shuffle(self) -> bool:
+        """Whether the splits are random. scikit-learn's halving searches ask this."""
+        return not self.by_time
+
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         return check_integer("n_splits", self.n_splits, 1)
 
@@ -77,7 +83,7 @@ class UserHoldout(BaseCrossValidator):
             if not by_time:
                 place = _places(users, counts, generator.random(len(users)))
             elif place is None:
-                place = _places(users, counts, history.times("by_time=True").ticks)
+                place = _places(users, counts, _ticks(history, "by_time=True"))
             end = counts[users] - window * (split if by_time else 0)
             is_tested = end > window
             is_test = is_tested & (place >= end - window) & (place < end)
@@ -134,7 +140,7 @@ class TimeHoldout(BaseCrossValidator):
         n_splits = self.get_n_splits()
         share = check_number("test_size", self.test_size, 0, 1, exclusive=True)
         history, positions = _read(X, self.columns, "TimeHoldout")
-        times = history.times("TimeHoldout").ticks
+        times = _ticks(history, "TimeHoldout")
         window = max(int(share * len(times) + 0.5), 1)
         if n_splits * window >= len(times):
             raise ValueError(
@@ -170,6 +176,12 @@ def _read(X: Any, columns: ColumnNames, splitter: str) -> tuple[Interactions, np
         )
     positions = np.arange(len(table)) if table.positions is None else table.positions
     return Interactions.of(table), positions
+
+
+def _ticks(history: Interactions, purpose: str) -> np.ndarray:
+    times = history.times(purpose)
+    warn_of_odd_times(times.seconds(), history.time_label)
+    return times.ticks
 
 
 def _places(users: np.ndarray, counts: np.ndarray, keys: np.ndarray) -> np.ndarray:

@@ -59,7 +59,9 @@ class TimeSample:
 
     def read(self, values: pd.Series, label: str) -> Times:
         n_sampled = len(self.sample)
-        ticks, per_second = read_times(pd.concat([self.sample, values], ignore_index=True), label)
+        ticks, per_second, _ = read_times(
+            pd.concat([self.sample, values], ignore_index=True), label
+        )
         if not np.array_equal(ticks[:n_sampled] / per_second, self.seconds):
             raise ValueError(
                 f"{label} reads as dates in some rows and as plain numbers in others. Convert it "
@@ -72,7 +74,7 @@ class TimeSample:
 class SampledInteractions(Interactions):
     time_sample: TimeSample
 
-    def times(self, purpose: str) -> Times:
+    def times(self, purpose: str, date_orders: tuple[str, ...] = ()) -> Times:
         name = self.table.require("timestamp")
         return self.time_sample.read(self.table.values(name), self.table.label(name))
 

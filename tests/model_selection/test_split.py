@@ -5,6 +5,8 @@ import pyarrow as pa
 import pytest
 import scipy.sparse as sp
 
+from sk_calib import CalibratedReranker, PopularityRecommender
+from sk_calib.datasets import make_interactions
 from sk_calib.model_selection import UserHoldout
 
 SIZES = {"one": 1, "two": 2, "three": 3, "eight": 8, "twenty": 20}
@@ -107,3 +109,18 @@ def test_positions_skip_empty_rows():
 def test_refusals(params, rows, error, message):
     with pytest.raises(error, match=message):
         listed(UserHoldout(**params), rows)
+
+
+def test_a_halving_search_takes_splits_by_time():
+    from sklearn.experimental import enable_halving_search_cv  # noqa: F401
+    from sklearn.model_selection import HalvingGridSearchCV
+
+    data = make_interactions(30, 40, 4, interactions_per_user=20, random_state=0)
+    reranker = CalibratedReranker(data.items, k=3, recommender=PopularityRecommender())
+    options = {"min_resources": 300, "factor": 2, "error_score": "raise", "random_state": 0}
+    options["return_train_score"] = False  # training rows are never offered again
+    cv = UserHoldout(2, by_time=True)
+    search = HalvingGridSearchCV(reranker, {"calibration": [0, 0.9]}, cv=cv, **options)
+    assert np.isfinite(search.fit(data.interactions).cv_results_["mean_test_score"]).all()
+    with pytest.raises(ValueError, match="must yield consistent folds"):
+        search.set_params(cv=UserHoldout(2)).fit(data.interactions)
