@@ -29,7 +29,11 @@ class ColumnAliases:
         return self.aliases[self.roles[role]]
 
     def named(self, rows: "pa.Table") -> "pa.Table":
-        return rows.select(list(self.aliases.values())).rename_columns(list(self.aliases))
+        import pyarrow as pa
+
+        rows = rows.select(list(self.aliases.values())).rename_columns(list(self.aliases))
+        schema = pa.schema([_in_utc(field) for field in rows.schema])
+        return rows if schema == rows.schema else rows.cast(schema)
 
     def table(self, rows: "pa.Table") -> Table:
         return read_table(self.named(rows), self.name, self.roles)
@@ -94,6 +98,22 @@ class AliasedFrame:
         aliases = {name: self.layout.aliases[name] for name in columns}
         layout = replace(self.layout, aliases=aliases)
         return replace(self, frame=self.frame.select(*aliases.values()), layout=layout)
+
+
+def _in_utc(field: "pa.Field") -> "pa.Field":
+    """Spark labels instants with the session's zone, in spellings that Arrow lacks, as "-08"."""
+    import pyarrow as pa
+
+    kind = field.type
+    if pa.types.is_timestamp(kind) and kind.tz:
+        kind = pa.timestamp(kind.unit, "UTC")
+    elif pa.types.is_list(kind):
+        kind = pa.list_(_in_utc(kind.value_field))
+    elif pa.types.is_map(kind):
+        kind = pa.map_(_in_utc(kind.key_field), _in_utc(kind.item_field))
+    elif pa.types.is_struct(kind):
+        kind = pa.struct([_in_utc(each) for each in kind])
+    return field.with_type(kind)
 
 
 def _header(names: list[str], name: str, columns: ColumnNames) -> Table:

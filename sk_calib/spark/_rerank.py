@@ -9,7 +9,7 @@ from sk_calib._ranking._engine import Engine
 from sk_calib._ranking._rule_values import check_item_values
 from sk_calib._reranker._estimator import CalibratedReranker, engine_of
 from sk_calib._reranker._parameters import empty_model_of, engine_for
-from sk_calib._utils._checks import require
+from sk_calib._utils._checks import require, warn
 from sk_calib.rules._rules import check_rules, columns_read
 from sk_calib.spark._batches import ROWS_PER_BATCH, by_user
 from sk_calib.spark._frames import AliasedFrame
@@ -125,6 +125,12 @@ def _engine(reranker: CalibratedReranker, *, has_targets: bool) -> Engine:
             "reranker was fitted with stated targets, but on Spark only its parameters are used. "
             "Pass them again as targets=, or pass sklearn.base.clone(reranker) to do without them."
         )
+    kind, methods = type(reranker), ("fit", "transform")
+    if own := [n for n in methods if getattr(kind, n) is not getattr(CalibratedReranker, n)]:
+        warn(
+            f"{kind.__name__} has its own {' and '.join(own)}, which Spark does not run: only the "
+            "parameters are used. Do that work on the Spark frames, and pass a CalibratedReranker."
+        )
     parameters = reranker.get_params(deep=False)
     parameters.update(n_jobs=1, verbose=False)
     # Drawing a seed would advance the caller's generator.
@@ -132,7 +138,7 @@ def _engine(reranker: CalibratedReranker, *, has_targets: bool) -> Engine:
     if isinstance(reranker.item_genres, DataFrame):
         named = columns_read(check_rules(reranker.rules))
         parameters["item_genres"] = collected_genres(reranker.item_genres, reranker.columns, named)
-    fresh = type(reranker)(**parameters)
+    fresh = kind(**parameters)
     engine = engine_for(fresh, model := empty_model_of(fresh))
     check_item_values(engine.rules, model.item_columns, model.catalog)
     if not columns_read(engine.rules):  # then the executors need no table

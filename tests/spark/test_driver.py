@@ -186,3 +186,43 @@ def test_a_bad_value_fails_the_action(spark):
     lists = rerank(reranker, to_spark(spark, HISTORY), candidates)
     with pytest.raises(PythonException, match=r"1 users have no target \(-5\)"):
         lists.collect()
+
+
+@pytest.mark.parametrize("zone", ["Z", "-08", "GMT+08:00"])
+def test_any_zone_of_the_session(spark, zone):
+    from pyspark.sql import functions as F
+
+    reranker = CalibratedReranker(ITEMS, half_life="30 days", prior_strength=1)
+    at = F.timestamp_seconds("item_id")
+    history = to_spark(spark, HISTORY).withColumn("timestamp", F.timestamp_seconds("timestamp"))
+    extras = {"at": at, "ats": F.array(at), "event": F.struct(at.alias("at"))}
+    extras["by_name"] = F.create_map(F.lit("at"), at)
+    candidates = to_spark(spark, CANDIDATES).withColumns(extras).select(*extras, *CANDIDATES)
+    before = spark.conf.get("spark.sql.session.timeZone")
+    spark.conf.set("spark.sql.session.timeZone", zone)
+    try:
+        lists = rerank(reranker, history, candidates)
+        kept = lists.where((F.col("at") == at) & (F.col("ats")[0] == at) & (lists.event.at == at))
+        assert_same_lists(kept.drop(*extras), in_one_process(reranker, HISTORY, CANDIDATES))
+    finally:
+        spark.conf.set("spark.sql.session.timeZone", before)
+
+
+@pytest.mark.parametrize("method", ["fit", "transform"])
+def test_a_subclass_is_told_that_its_own_method_is_not_run(spark, method):
+    frames = to_spark(spark, HISTORY), unreadable(spark, SCORED)
+    rerank(type("Plain", (CalibratedReranker,), {})(ITEMS), *frames)
+    own = type("Own", (CalibratedReranker,), {method: lambda self, X: self})
+    with pytest.warns(InputWarning, match=f"Own has its own {method}, which Spark does not run"):
+        rerank(own(ITEMS), *frames)
+
+
+def test_misread_times_warn(spark):
+    times = HISTORY["timestamp"]
+    reranker = CalibratedReranker(ITEMS, half_life="30 days")
+    mixed = times.where(times.index > 0, times * 1000)
+    for wrong, sign in (times // 86400, "is read as dates"), (mixed, "mix units"):
+        history = to_spark(spark, HISTORY.assign(timestamp=wrong))
+        with pytest.warns(InputWarning) as caught:
+            rerank(reranker, history, to_spark(spark, CANDIDATES)).collect()
+        assert any(sign in str(warning.message) for warning in caught)
