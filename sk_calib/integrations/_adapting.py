@@ -4,7 +4,9 @@ from typing import Any
 
 import pandas as pd
 
+from sk_calib._frames._table import try_table
 from sk_calib._reranker._estimator import CalibratedReranker
+from sk_calib._rows._doubts import outcome_columns
 from sk_calib._utils._objects import shallow_copy
 
 _USUAL_NAMES = {
@@ -42,10 +44,13 @@ def table_for(reranker: CalibratedReranker, **roles: pd.Series | None) -> pd.Dat
 def history_for(
     reranker: CalibratedReranker, rows: pd.DataFrame, **roles: pd.Series | None
 ) -> pd.DataFrame:
-    """As `table_for`, with the column of `rows` that the re-ranker's `target_weights` names."""
+    """As `table_for`, with the columns of `rows` that `fit` weighs them by or may warn of."""
     history, name = table_for(reranker, **roles), reranker.target_weights
     if isinstance(name, str) and name not in ("count", "rating") and name in rows:
         history[name] = rows[name]
+    if (table := try_table(rows, "X", None)) is not None:
+        for outcome in outcome_columns(table):
+            history[outcome] = history.get(outcome, rows[outcome])
     return history
 
 

@@ -8,7 +8,7 @@ require("lenskit", extra="lenskit", purpose="sk_calib.integrations.lenskit")
 
 import base64
 import pickle
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -20,9 +20,15 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 from sk_calib._reranker._estimator import CalibratedReranker
+from sk_calib._utils._checks import check_integer
+from sk_calib._utils._objects import shallow_copy
 from sk_calib.integrations._adapting import check_reranker, history_for, with_length
+from sk_calib.rules._rules import Pin, Rule, check_rules
 
 __all__ = ["CalibratedRanker", "calibrated_pipeline"]
+
+# A name for LensKit's "count" column, since target_weights="count" weighs every row 1.
+_COUNTS = "interaction_count"
 
 
 class _Config(BaseModel, extra="forbid"):
@@ -81,9 +87,12 @@ class CalibratedRanker(Component[ItemList], Trainable):
         if self.is_trained() and not options.retrain:
             return
         reranker = self.config.new_reranker()
-        if reranker.random_state is None and options.rng is not None:
+        if reranker.random_state is None:  # without options.rng, this is LensKit's global one
             reranker.set_params(random_state=int(options.random_generator().integers(2**31)))
         rows = data.interaction_table(format="pandas", original_ids=True)
+        if reranker.target_weights == "count" and "count" in rows:
+            rows = rows.assign(**{_COUNTS: rows["count"].fillna(1)})
+            reranker.set_params(target_weights=_COUNTS)
         history = history_for(
             reranker,
             rows,
@@ -104,7 +113,8 @@ class CalibratedRanker(Component[ItemList], Trainable):
             Its ``history_items`` stand in place of the user's trained rows, and its
             ``session_items`` are added.
         items : ItemList
-            With scores. Items that the scorer left unscored are not listed.
+            With scores. Items that the scorer left unscored are not listed. A rule that names one
+            of its fields reads it, before any column of `item_genres`.
         n : int, optional
             The list's length; by default the re-ranker's `k`. -1 orders all `n_candidates`.
 
@@ -116,15 +126,17 @@ class CalibratedRanker(Component[ItemList], Trainable):
         if not self.is_trained():
             raise NotFittedError("This CalibratedRanker is not trained yet. Call train first.")
         n = self.reranker_.k if n is None else n
-        pool = items.top_n(max(n, self.config.n_candidates))
-        k = len(pool) if n < 0 else min(n, len(pool))
-        if k == 0:
+        n = self.config.n_candidates if n < 0 else n
+        pool, firsts = _best(items, max(n, self.config.n_candidates))
+        if n == 0 or not len(pool):
             return ItemList([], scores=np.empty(0, np.float32), ordered=True)
         user, history = self._user_and_further_rows(RecQuery.create(query))
-        chosen = with_length(self.reranker_, k).rerank_user(
-            user, pool.ids(), pool.scores(), history=history
-        )
-        places = pd.Index(pool.ids()).get_indexer(chosen)
+        rules = [_with_fields(rule, pool) for rule in check_rules(self.reranker_.rules)]
+        # A short list is usual in LensKit, and needs no warning. But a pin past k waits for a page.
+        k = n if any(isinstance(rule, Pin) for rule in rules) else min(n, len(firsts))
+        reranker = shallow_copy(self.reranker_, k=k, rules=rules or None)
+        chosen = reranker.rerank_user(user, pool.ids(), pool.scores(), history=history)
+        places = firsts[pd.Index(pool.ids()[firsts]).get_indexer(chosen)]
         return ItemList(pool[places], ordered=True, rank=np.arange(1, len(places) + 1))
 
     def __repr__(self) -> str:
@@ -138,23 +150,66 @@ class CalibratedRanker(Component[ItemList], Trainable):
         """
         user = query.user_id
         trained = self._weights(None if user is None else self._trained_rows.row_items(user))
-        history = trained if query.history_items is None else self._weights(query.history_items)
+        given = query.history_items
+        history = trained if given is None else self._weights(given)
         rows = self._weights(query.session_items) | history
-        if trained and trained.items() <= history.items():
+        if given is not None and self._field == "count" and given.field("count") is None:
+            has_trained = trained.keys() <= history.keys()  # bare ids dispute no count
+        else:
+            has_trained = trained.items() <= history.items()
+        if trained and has_trained:
             return user, {item: weight for item, weight in rows.items() if item not in trained}
         return None, rows
+
+    @property
+    def _field(self) -> str:
+        """The field of a history that weighs its items."""
+        name = self.reranker_.target_weights
+        return "count" if name == _COUNTS else name
 
     def _weights(self, items: ItemList | None) -> dict[Any, float]:
         if items is None:
             return {}
-        name = self.reranker_.target_weights
-        given = None if name == "count" else items.field(name)
+        given = items.field(self._field)
         weights = np.ones(len(items)) if given is None else given.astype(np.float32)
-        return dict(zip(items.ids().tolist(), weights.tolist(), strict=True))
+        if self._field == "count":
+            weights[np.isnan(weights)] = 1  # as LensKit reads a missing count
+        sums: dict[Any, float] = {}
+        for item, weight in zip(items.ids().tolist(), weights.tolist(), strict=True):
+            sums[item] = sums.get(item, 0) + weight
+        return sums
+
+
+def _best(items: ItemList, n: int) -> tuple[ItemList, np.ndarray]:
+    """The rows of the `n` best distinct items, best first; and where each item first comes."""
+    pool = items.top_n(n)
+    if pd.Index(pool.ids()).is_unique:
+        return pool, np.arange(len(pool))
+    pool = items.top_n()
+    is_first = ~pd.Index(pool.ids()).duplicated()
+    return pool[np.flatnonzero(is_first.cumsum() <= n)], np.flatnonzero(is_first)[:n]
+
+
+def _with_fields(rule: Rule, pool: ItemList) -> Rule:
+    """A request has no columns, so a field that the rule names becomes a mapping from item id."""
+    mappings = {
+        # Backwards, so that a repeated item keeps the value of its better row.
+        parameter: dict(zip(pool.ids()[::-1].tolist(), field[::-1].tolist(), strict=True))
+        for parameter, name in vars(rule).items()
+        if isinstance(name, str) and (field := pool.field(name)) is not None
+    }
+    return shallow_copy(rule, **mappings)
 
 
 def calibrated_pipeline(
-    scorer: Any, reranker: CalibratedReranker, *, n_candidates: int = 100
+    scorer: Any,
+    reranker: CalibratedReranker,
+    *,
+    n_candidates: int = 100,
+    n: int | None = None,
+    config: Any = None,
+    predicts_ratings: bool | Literal["raw"] = False,
+    name: str | None = None,
 ) -> Pipeline:
     """Build LensKit's ``topn_pipeline``, with a `CalibratedRanker` as its ranker.
 
@@ -166,6 +221,11 @@ def calibrated_pipeline(
         Training the pipeline fits a copy. The ``n`` of a call overrides its `k`.
     n_candidates : int, default=100
         How many of the best-scored items a list is chosen from.
+    n : int, optional
+        The length of a list where a call gives none, in place of the re-ranker's `k`. -1 orders
+        all `n_candidates`.
+    config, predicts_ratings, name : optional
+        As in ``topn_pipeline``.
 
     Returns
     -------
@@ -183,7 +243,11 @@ def calibrated_pipeline(
     >>> lenskit.recommend(pipeline, 3, n=1).ids().tolist()
     [3]
     """
-    ranker = CalibratedRanker(reranker=check_reranker(reranker), n_candidates=n_candidates)
-    builder = topn_pipeline(scorer).modify()
+    reranker = check_reranker(reranker)
+    if n is not None:  # to topn_pipeline, 0 means all too
+        reranker = with_length(reranker, n if check_integer("n", n, -1) > 0 else n_candidates)
+    ranker = CalibratedRanker(reranker=reranker, n_candidates=n_candidates)
+    builder = topn_pipeline(scorer, config, predicts_ratings=predicts_ratings).modify()
+    builder.name = name
     builder.replace_component("ranker", ranker, query=builder.node("history-lookup"))
     return builder.build()

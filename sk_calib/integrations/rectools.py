@@ -18,7 +18,8 @@ from rectools.models.base import ErrorBehaviour, ModelBase, ModelConfig
 from sklearn.base import clone
 
 from sk_calib._reranker._estimator import CalibratedReranker
-from sk_calib._utils._checks import check_integer
+from sk_calib._utils._checks import check_integer, warn
+from sk_calib._utils._objects import shallow_copy
 from sk_calib.integrations._adapting import (
     check_reranker,
     column_name,
@@ -160,7 +161,9 @@ class CalibratedModel(ModelBase[_Config]):
             rating=rows[Columns.Weight],
             timestamp=rows[Columns.Datetime],
         )
-        return clone(self.reranker).fit(history)
+        reranker = clone(self.reranker).fit(history)
+        _warn_of_dislikes(rows[Columns.Weight], history.get(reranker.target_weights, 1))
+        return reranker
 
     def _get_config(self) -> _Config:
         return _Config(
@@ -176,6 +179,16 @@ class CalibratedModel(ModelBase[_Config]):
         return cls(model, config.reranker, n_candidates=config.n_candidates)
 
 
+def _warn_of_dislikes(weights: pd.Series, target_weights: pd.Series | int) -> None:
+    if n_dislikes := ((weights < 0) & (target_weights != 0)).sum():
+        warn(
+            f"The data set's weight is negative in {n_dislikes:,} of {len(weights):,} rows. That "
+            "is a dislike, but the targets count those items as chosen. Drop the rows; or, to keep "
+            "them for the model, add a column liked = weight > 0, construct the data set with "
+            "keep_extra_cols=True, and set target_weights='liked'."
+        )
+
+
 def _calibrated(reranker: CalibratedReranker, offered: pd.DataFrame) -> pd.DataFrame:
     candidates = table_for(
         reranker,
@@ -184,6 +197,8 @@ def _calibrated(reranker: CalibratedReranker, offered: pd.DataFrame) -> pd.DataF
         score=_falling_scores(offered),
         rank=offered[Columns.Rank],
     )
+    # RecTools needs pandas, whatever output scikit-learn or the re-ranker is set to.
+    reranker = shallow_copy(reranker).set_output(transform="pandas")
     lists = reranker.transform(candidates.assign(**{_MODEL_SCORE: offered[Columns.Score]}))
     lists = lists[
         [column_name(reranker, "user"), column_name(reranker, "item"), _MODEL_SCORE, "rank"]

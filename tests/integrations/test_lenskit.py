@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 lenskit = pytest.importorskip("lenskit")
 
 from lenskit.als import ImplicitMFScorer
-from lenskit.basic import PopScorer
+from lenskit.basic import BiasScorer, PopScorer
 from lenskit.data import (
     DatasetBuilder,
     ItemList,
@@ -20,17 +20,20 @@ from lenskit.data import (
     from_interactions_df,
 )
 from lenskit.metrics import NDCG, Precision, RecipRank, RunAnalysis
+from lenskit.random import init_global_rng
 from lenskit.training import TrainingOptions
 
 from sk_calib import CalibratedReranker, InputWarning, metrics
 from sk_calib.integrations.lenskit import CalibratedRanker, calibrated_pipeline
-from sk_calib.rules import AtMost, Exclude
+from sk_calib.rules import AtLeast, AtMost, Exclude, Pin
 
 # LensKit's own, from its statistics of items with integer timestamps.
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning:lenskit")
 
 POOL, USER = 40, 3
 STRONG = {"calibration": 0.9, "k": 6}
+GENRES = dict.fromkeys([1, 2, 3, 4], "Drama") | dict.fromkeys([5, 6, 7, 8], "Comedy")
+SEEN = pd.DataFrame({"user_id": 1, "item_id": [1, 5]})
 
 
 def trained(items, rows, scorer=None, **params):
@@ -49,6 +52,13 @@ def by_hand(pipeline, query, items, rows, user=USER, **params):
     pool = pipeline.run("scorer", query=query).top_n(POOL)
     reranker = CalibratedReranker(items, **STRONG | params).fit(rows)
     return reranker.rerank_user(user, pool.ids(), pool.scores()).tolist()
+
+
+def small_ranker(rows=SEEN, genres=GENRES, n_candidates=100, **params):
+    reranker = CalibratedReranker(genres, **{"k": 2, "calibration": 0.9} | params)
+    ranker = CalibratedRanker(reranker=reranker, n_candidates=n_candidates)
+    ranker.train(from_interactions_df(rows))
+    return ranker
 
 
 def batch(pipeline, users, n):
@@ -110,7 +120,7 @@ def test_given_items_are_ranked_and_unscored_ones_left_out(popular, split):
 
 def test_an_unknown_user_gets_what_the_scorer_offers(als, popular, data, split):
     assert ids(als, 10**6) == []
-    for query in 10**6, None, RecQuery(USER, history_items=ItemList([])):
+    for query in 10**6, None, RecQuery(user_id=USER, history_items=ItemList([])):
         with pytest.warns(InputWarning, match="no target"):
             scores = lenskit.recommend(popular, query).scores()
         assert scores.tolist() == popular.run("scorer", query=query).top_n(6).scores().tolist()
@@ -125,8 +135,8 @@ def test_trained_rows_count_once(data, split, params):
         expected = by_hand(pipeline, user, data.items, rows, user, **params)
         again = ItemList(own["item_id"].to_numpy())
         assert ids(pipeline, user) == expected
-        assert ids(pipeline, RecQuery(user, history_items=again)) == expected
-        assert ids(pipeline, RecQuery(user, session_items=again)) == expected
+        assert ids(pipeline, RecQuery(user_id=user, history_items=again)) == expected
+        assert ids(pipeline, RecQuery(user_id=user, session_items=again)) == expected
 
 
 @pytest.mark.parametrize("weights", ["count", "rating"])
@@ -136,7 +146,7 @@ def test_a_querys_history_stands_in_place_of_the_trained_rows(data, split, user,
     known = split[1][split[1]["item_id"].isin(split[0]["item_id"])]  # LensKit refuses other items
     for _, own in known.groupby("user_id"):
         history = ItemList(own["item_id"].to_numpy(), rating=own["rating"].to_numpy())
-        query, rows = RecQuery(user, history_items=history), own.assign(user_id=USER)
+        query, rows = RecQuery(user_id=user, history_items=history), own.assign(user_id=USER)
         expected = by_hand(pipeline, query, data.items, rows, target_weights=weights)
         assert ids(pipeline, query) == expected
 
@@ -147,8 +157,8 @@ def test_further_items_add_to_the_trained_rows(popular, data, split):
     genres = data.items.set_index("item_id")["genres"].loc[np.setdiff1d(rows["item_id"], own)]
     new = genres.index[genres == genres.mode()[0]].to_numpy()[:15]
     both = pd.DataFrame({"user_id": USER, "item_id": [*own, *new]})
-    longer = RecQuery(USER, history_items=ItemList(both["item_id"].to_numpy()))
-    for query in RecQuery(USER, session_items=ItemList(new)), longer:
+    longer = RecQuery(user_id=USER, history_items=ItemList(both["item_id"].to_numpy()))
+    for query in RecQuery(user_id=USER, session_items=ItemList(new)), longer:
         assert ids(popular, query) == by_hand(popular, query, data.items, both)
         assert ids(popular, query) != by_hand(popular, query, data.items, rows)
 
@@ -249,3 +259,113 @@ def test_text_ids_and_column_names_of_ones_own(data, split):
 def test_bad_parameters(reranker, n_candidates, message):
     with pytest.raises((TypeError, ValueError), match=message):
         calibrated_pipeline(PopScorer(), reranker, n_candidates=n_candidates)
+
+
+@pytest.mark.parametrize("counts", [[1, 99], pd.array([None, 99], "Int64")])
+def test_a_count_weighs_its_row(counts):
+    ranker = small_ranker(SEEN.assign(count=counts))
+    assert ranker.reranker_.targets_.loc[1, ["Drama", "Comedy"]].tolist() == pytest.approx(
+        [0.01, 0.99]
+    )
+    items = ItemList([2, 3, 6, 7], scores=[4.0, 3, 2, 1])
+    looked_up = ItemList([1, 5], count=np.array([1, 99]))
+    for history in None, looked_up, ItemList([1, 5]):
+        assert ranker(RecQuery(user_id=1, history_items=history), items).ids().tolist() == [6, 7]
+    other = RecQuery(user_id=1, history_items=ItemList([1, 5], count=np.array([99, 1])))
+    assert ranker(other, items).ids().tolist() == [2, 3]
+
+
+@pytest.mark.parametrize(
+    "history", [ItemList([1, 5], count=np.array([np.nan, 99])), ItemList([1, *[5] * 99])]
+)
+def test_a_visitors_counts_and_repeats_weigh(history):
+    items = ItemList([2, 3, 6, 7], scores=[4.0, 3, 2, 1])
+    assert small_ranker()(RecQuery(history_items=history), items).ids().tolist() == [6, 7]
+
+
+def test_rows_that_were_not_clicked_get_the_usual_warning():
+    rows = SEEN.assign(clicked=[0, 1])
+    with pytest.warns(InputWarning, match="clicked.* is 0 or less in 1 of 2 rows"):
+        small_ranker(rows)
+    for ranker in (
+        small_ranker(rows.query("clicked > 0")),
+        small_ranker(rows, target_weights="clicked"),
+    ):
+        assert ranker.reranker_.targets_.loc[1, "Comedy"] == 1
+
+
+@pytest.mark.parametrize("in_catalogue", [False, True])
+@pytest.mark.parametrize(
+    ("rule", "values"),
+    [
+        (Exclude("field"), [True, False, False, False]),
+        (AtMost(1, by="field"), ["a", "b", "a", "b"]),
+        (AtMost(1, where="field"), [1, 0, 1, 0]),
+        (AtLeast(1, where="field"), [False, False, False, True]),
+        (Pin("field"), [np.nan, np.nan, np.nan, 1]),
+    ],
+)
+def test_a_rule_reads_a_field_as_a_column_of_the_candidates(rule, values, in_catalogue):
+    genres = pd.DataFrame({"item_id": list(GENRES), "genres": list(GENRES.values())})
+    ranker = small_ranker(
+        genres=genres.assign(field=None) if in_catalogue else genres, rules=[rule]
+    )
+    table = pd.DataFrame({"item_id": [2, 3, 6, 7], "score": [4.0, 3, 2, 1], "field": values})
+    expected = ranker.reranker_.transform(table.assign(user_id=1))["item_id"].tolist()
+    assert ranker(1, ItemList.from_df(table[::-1])).ids().tolist() == expected != [2, 6]
+    assert ranker.reranker_.rules[0].get_params() == rule.get_params()
+
+
+@pytest.mark.parametrize("n_candidates", [2, 100])
+def test_a_repeated_item_counts_once_at_its_better_score(n_candidates):
+    ranker = small_ranker(n_candidates=n_candidates, rules=[Exclude("is_gone")])
+    items = ItemList([2, 2, 6, 7], scores=[3.0, 4, 2, 1], is_gone=np.array([1, 0, 0, 0]))
+    with pytest.warns(InputWarning, match="repeats an item"):
+        ranked = ranker(1, items)
+    assert (ranked.ids().tolist(), ranked.scores().tolist()) == ([2, 6], [4, 2])
+
+
+@pytest.mark.parametrize("n", [5, -1])
+def test_a_pin_past_the_end_of_a_short_list_keeps_its_item(n):
+    ranker, offered = small_ranker(rules=[Pin({2: 5})]), ([2, 3, 6], [3.0, 2, 1])
+    with pytest.warns(InputWarning) as theirs:
+        expected = ranker.reranker_.rerank_user(1, *offered, k=5).tolist()
+    with pytest.warns(InputWarning) as ours:
+        listed = ranker(1, ItemList(offered[0], scores=offered[1]), n).ids().tolist()
+    assert listed == expected == [6, 3, 2]  # the one comedy needs the heaviest position
+    assert len(ours) == len(theirs)
+    assert "stands above its rank" in str(ours[-1].message)
+
+
+def test_the_global_generator_seeds_the_reranker_and_leaves_the_scorer_alone(data, split):
+    def train(seed, build, *reranker):
+        init_global_rng(seed, seed_stdlib=False, seed_numpy=False, seed_pytorch=False)
+        pipeline = build(ImplicitMFScorer(embedding_size=4, epochs=1), *reranker)
+        pipeline.train(from_interactions_df(split[0]))
+        return pipeline
+
+    ours = [train(seed, calibrated_pipeline, CalibratedReranker(data.items)) for seed in (1, 1, 2)]
+    seeds = [pipeline.component("ranker").reranker_.random_state for pipeline in ours]
+    assert seeds[0] == seeds[1] != seeds[2]
+    scores = [
+        p.run("scorer", query=USER).scores() for p in (ours[0], train(1, lenskit.topn_pipeline))
+    ]
+    np.testing.assert_array_equal(*scores)
+    assert small_ranker(random_state=7).reranker_.random_state == 7
+
+
+@pytest.mark.parametrize(("n", "length"), [(None, 6), (3, 3), (-1, POOL)])
+@pytest.mark.parametrize("predicts_ratings", [True, "raw"])
+def test_the_arguments_of_topn_pipeline(data, split, n, length, predicts_ratings):
+    options = {"config": {"damping": 9}, "n": n, "predicts_ratings": predicts_ratings, "name": "a"}
+    reranker = CalibratedReranker(data.items, **STRONG)
+    ours = calibrated_pipeline(BiasScorer, reranker, n_candidates=POOL, **options).clone()
+    theirs = lenskit.topn_pipeline(BiasScorer, **options)
+    for pipeline in ours, theirs:
+        pipeline.train(from_interactions_df(split[0]))
+    assert (ours.name, reranker.k) == (theirs.name, 6)
+    assert (len(ids(ours, USER)), len(ids(ours, USER, 4))) == (length, 4)
+    items = split[0]["item_id"].unique()[:5]
+    np.testing.assert_array_equal(
+        *(lenskit.predict(p, USER, items).scores() for p in (ours, theirs))
+    )

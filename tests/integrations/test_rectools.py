@@ -20,6 +20,7 @@ from rectools.models import (
     model_from_config,
     model_from_params,
 )
+from sklearn import config_context
 from sklearn.pipeline import make_pipeline
 
 from sk_calib import CalibratedReranker, InputWarning, PrecomputedRecommender, metrics
@@ -85,6 +86,49 @@ def test_strength_0_keeps_an_order_that_the_scores_do_not_follow(data, split):
     assert (offered.groupby("user_id")["score"].diff() > 0).any()
     lists = model.recommend(USERS, dataset, 10, True)
     pd.testing.assert_frame_equal(lists, offered.reset_index(drop=True))
+
+
+def test_strength_0_gives_the_start_of_the_models_longer_list(data, split):
+    features = pd.DataFrame({"id": split[0]["item_id"].unique(), "feature": "shelf"})
+    dataset = Dataset.construct(
+        as_rectools(split[0]),
+        item_features_df=features.assign(value=features["id"] % 3),
+        cat_item_features=["shelf"],
+    )
+    base = PopularInCategoryModel("shelf", mixing_strategy="group")
+    model = calibrated(base, data.items, calibration=0).fit(dataset)
+    ours, own, longer = (
+        one.recommend([1], dataset, k, True)["item_id"].tolist()
+        for one, k in [(model, 6), (base, 6), (base, POOL)]
+    )
+    assert ours == longer[:6] != own
+
+
+def test_a_dislike_gets_a_warning_whose_advice_works():
+    genres = {1: "Drama", 5: "Comedy"}
+    rows = pd.DataFrame({"user_id": 1, "item_id": [1, 5], "weight": [-1, 1], "datetime": "2024"})
+    with pytest.warns(InputWarning, match="negative in 1 of 2 rows.*target_weights='liked'"):
+        calibrated(PopularModel(), genres).fit(Dataset.construct(rows))
+    with pytest.raises(ValueError, match="not negative"):
+        calibrated(PopularModel(), genres, target_weights="rating").fit(Dataset.construct(rows))
+    dataset = Dataset.construct(rows.assign(liked=rows["weight"] > 0), keep_extra_cols=True)
+    model = calibrated(PopularModel(), genres, target_weights="liked").fit(dataset)
+    assert model.reranker_.targets_.loc[1, "Comedy"] == 1
+
+
+def test_rows_that_were_not_clicked_get_the_usual_warning(data, split):
+    rows = as_rectools(split[0]).assign(clicked=split[0]["item_id"] % 2)
+    with pytest.warns(InputWarning, match="clicked.* is 0 or less"):
+        calibrated(PopularModel(), data.items).fit(Dataset.construct(rows, keep_extra_cols=True))
+
+
+def test_lists_stay_in_pandas_whatever_the_output_setting(ease, data, dataset):
+    expected = ease.recommend(USERS, dataset, 10, True)
+    with config_context(transform_output="polars"):
+        pd.testing.assert_frame_equal(ease.recommend(USERS, dataset, 10, True), expected)
+    model = calibrated(EASEModel(), data.items)
+    model.reranker.set_output(transform="polars")
+    pd.testing.assert_frame_equal(model.fit(dataset).recommend(USERS, dataset, 10, True), expected)
 
 
 def test_the_arguments_of_recommend(ease, dataset, split):
