@@ -15,6 +15,7 @@ from sk_calib._genres._entries import genre_column, read_entries
 from sk_calib._genres._joined import checked_weights, match_attributes, read_attributes
 from sk_calib._genres._labels import GenreEntries, Reading, label_key, merge_labels
 from sk_calib._problem._item_genres import ItemGenres
+from sk_calib._rows._padding import padding_note
 from sk_calib._utils._arrays import starts_of
 from sk_calib._utils._checks import check_genre_count, few, warn
 from sk_calib._utils._objects import cached
@@ -96,6 +97,7 @@ class Catalog:
             warn(
                 f"{len(missing):,} of the {len(rows):,} items in {table.name} are missing from "
                 f"item_genres ({few(missing)}). They count as items without a genre."
+                f"{padding_note(missing)}"
             )
         return np.where(rows < 0, len(self.items), rows).astype(np.uint32)
 

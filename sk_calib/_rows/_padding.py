@@ -81,7 +81,7 @@ def padding_note(unknown_ids: np.ndarray) -> str:
 def rows_rise(scores: np.ndarray, fewest: int = _FEWEST_RISES) -> bool:
     """Whether the best come last in every row, as they do among distances. Padding is NaN."""
     earlier, later = scores[..., :-1], scores[..., 1:]
-    return not (later < earlier).any() and np.count_nonzero(later > earlier) >= fewest
+    return not (later < earlier).any() and int(np.count_nonzero(later > earlier)) >= fewest
 
 
 def warn_of_rising_rows(what: str, remedy: str = "") -> None:
