@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
 from sk_calib._reranker._estimator import CalibratedReranker
 from sk_calib._utils._checks import few
@@ -25,6 +26,7 @@ from sk_calib.model_selection._scorers import (
 from sk_calib.model_selection._shared_fit import Rows, SharedFit
 
 Scores = float | dict[str, float]
+Params = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,14 @@ class Scoring:
 
     def metric_settings(self) -> list[MetricSettings]:
         """Of the scorers that `list_scorer` made."""
-        scorers = self.scorers.values() if isinstance(self.scorers, Mapping) else [self.scorers]
-        return [parts[1] for parts in map(parts_of_list_scorer, scorers) if parts is not None]
+        return [parts[1] for parts in map(parts_of_list_scorer, self._each()) if parts is not None]
+
+    def router(self, estimator: Any) -> MetadataRouter:
+        """The metadata that the scorers request."""
+        sources = [estimator if scorer is own_score else scorer for scorer in self._each()]
+        asking = [each for each in sources if hasattr(each, "get_metadata_routing")]
+        # Pipeline.score always passes sample_weight=None, a name that the re-ranker knows.
+        return _router(*asking or [CalibratedReranker(None)])
 
     def __call__(self, fitted: Any, shared: SharedFit) -> Scores:
         if not isinstance(self.scorers, Mapping):
@@ -70,10 +78,13 @@ class Scoring:
         is_several = isinstance(scores, Mapping)
         return {name: _number(s) for name, s in scores.items()} if is_several else _number(scores)
 
-    def one_score(self, estimator: Any, rows: Rows, name: str | None) -> float:
+    def one_score(self, estimator: Any, rows: Rows, name: str | None, params: Params) -> float:
         """The score of that name, or else the first."""
         scorer = _pick(self.scorers, name)
-        return _number(_pick(_call(scorer, estimator, rows), name))
+        return _number(_pick(_call(scorer, estimator, rows, params), name))
+
+    def _each(self) -> list[Callable[..., Any]]:
+        return list(self.scorers.values()) if isinstance(self.scorers, Mapping) else [self.scorers]
 
     def _guarded(self, scorer: Callable[..., Any], fitted: Any, shared: SharedFit) -> Any:
         try:
@@ -91,10 +102,13 @@ def _named(scoring: Any) -> Any:
     return list_scorer(checked_names("scoring", scoring)) if is_named else scoring
 
 
-def own_score(estimator: Any, X: Any, y: Any = None) -> float:
-    """The re-ranker's `score`; but unlike `Pipeline.score`, it lets no step read the answers."""
-    if not inherits(final_reranker(estimator), CalibratedReranker, "score"):
-        return float(estimator.score(X, y))
+def own_score(estimator: Any, X: Any, y: Any = None, **params: Any) -> float:
+    """The re-ranker's `score`; but unlike `Pipeline.score`, it lets no step read the answers.
+
+    Only the estimator's own `score` can hand routed metadata to its steps.
+    """
+    if params or not inherits(final_reranker(estimator), CalibratedReranker, "score"):
+        return float(estimator.score(X, y, **params))
     return judge(estimator, X, MetricSettings()).default_score()
 
 
@@ -103,13 +117,24 @@ def _score(scorer: Callable[..., Any], fitted: Any, shared: SharedFit) -> Any:
     if (parts := parts_of_list_scorer(scorer)) is not None:
         metrics, settings = parts
         return mean_scores(metrics, shared.judge(fitted, settings)[1])
-    if scorer is own_score and inherits(final_reranker(fitted), CalibratedReranker, "score"):
+    is_plain = scorer is own_score and not shared.score_params
+    if is_plain and inherits(final_reranker(fitted), CalibratedReranker, "score"):
         return shared.judge(fitted, MetricSettings())[1].default_score()
-    return _call(scorer, fitted, shared.test)
+    return _call(scorer, fitted, shared.test, shared.score_params)
 
 
-def _call(scorer: Callable[..., Any], estimator: Any, rows: Rows) -> Any:
-    return scorer(estimator, rows.X) if rows.y is None else scorer(estimator, *rows)
+def _call(scorer: Callable[..., Any], estimator: Any, rows: Rows, params: Params) -> Any:
+    """`params` is the routed metadata of all scorers. This one gets what it requests."""
+    if given := {name: value for name, value in params.items() if value is not None}:
+        router = _router(estimator if scorer is own_score else scorer)
+        given = router.route_params(caller="score", params=given)["0"]["score"]
+    return scorer(estimator, *(rows[:1] if rows.y is None else rows), **given)
+
+
+def _router(*sources: Any) -> MetadataRouter:
+    named = {str(number): source for number, source in enumerate(sources)}
+    mapping = MethodMapping().add(caller="score", callee="score")
+    return MetadataRouter(owner="scoring").add(method_mapping=mapping, **named)
 
 
 def _pick(several: Any, name: str | None) -> Any:

@@ -3,12 +3,13 @@
 from time import perf_counter
 from typing import Any, Self
 
+from sklearn import get_config
 from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.model_selection import ParameterGrid
-from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
 from sk_calib._frames._libraries import collected
-from sk_calib._utils._checks import check_flag
+from sk_calib._utils._checks import check_flag, few
 from sk_calib._utils._storage import Storable
 from sk_calib.model_selection._estimators import best_estimator_of
 from sk_calib.model_selection._grid import check_settings, configured, warn_of_several_catalogs
@@ -116,16 +117,20 @@ class RerankerSearchCV(MetaEstimatorMixin, Storable):
             Only for a splitter or a scorer that needs them.
         **params
             Passed to every fit, such as ``targets=``; in a Pipeline, ``rerank__targets=``. Any
-            other that has a value for each row is split with the rows.
+            other that has a value for each row is split with the rows. Under
+            ``enable_metadata_routing=True``, each goes to the steps, the splitter and the scorers
+            that request it.
         """
         scoring = Scoring.checked(self.scoring, self.error_score)
         check_refit(self.refit, scoring.known_names())
         verbose = check_flag("verbose", self.verbose)
         if not (settings := list(ParameterGrid(self.param_grid))):
             raise ValueError("param_grid holds no settings.")
-        sweep = Sweep(self.estimator, settings, scoring, params, scoring.error_score is None)
+        params, for_split, for_score = self._routed(params, groups)
+        raises = scoring.error_score is None
+        sweep = Sweep(self.estimator, settings, scoring, params, for_score, raises)
         rows = Rows(collected(X), y)
-        splits = sweep.splits(self.cv, rows, groups)
+        splits = sweep.splits(self.cv, rows, for_split)
         if sweep.raises:
             check_settings(self.estimator, settings, scoring.metric_settings(), rows.X, splits)
         warn_of_several_catalogs(self.estimator, settings)
@@ -154,16 +159,30 @@ class RerankerSearchCV(MetaEstimatorMixin, Storable):
         """Return the lists of `best_estimator_`."""
         return best_estimator_of(self).transform(X, **params)
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, **params: Any) -> float:
         """Score `best_estimator_` on held-out rows: by the refit metric, or else the first."""
         best, name = best_estimator_of(self), self.refit if isinstance(self.refit, str) else None
-        return Scoring(self.scorer_, None).one_score(best, Rows(X, y), name)
+        if params and not get_config()["enable_metadata_routing"]:
+            raise ValueError(f"score takes {few(params)} only under enable_metadata_routing=True.")
+        params = process_routing(self, "score", **params)["scorer"]["score"]
+        return Scoring(self.scorer_, None).one_score(best, Rows(X, y), name, params)
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """Tell an outer search what `fit` passes on, under ``enable_metadata_routing=True``."""
+        """Tell an outer estimator what is passed on, under ``enable_metadata_routing=True``."""
         router = MetadataRouter(owner=type(self).__name__)
         router.add(estimator=self.estimator, method_mapping=_from_fit("fit"))
-        return router.add(splitter=self.cv, method_mapping=_from_fit("split"))
+        router.add(splitter=self.cv, method_mapping=_from_fit("split"))
+        scorers = Scoring.checked(self.scoring, self.error_score).router(self.estimator)
+        from_both = _from_fit("score").add(caller="score", callee="score")
+        return router.add(scorer=scorers, method_mapping=from_both)
+
+    def _routed(self, params: dict[str, Any], groups: Any) -> tuple[dict[str, Any], ...]:
+        """The arguments of the estimator's `fit`, of the splitter, and of the scorers."""
+        for_split = {} if groups is None else {"groups": groups}
+        if not get_config()["enable_metadata_routing"]:
+            return params, for_split, {}
+        routed = process_routing(self, "fit", **params, **for_split)
+        return routed["estimator"]["fit"], routed["splitter"]["split"], routed["scorer"]["score"]
 
     def _best(
         self, results: dict[str, Any], name: Any, rows: Rows, params: dict[str, Any]

@@ -47,6 +47,7 @@ class SharedFit:
     train: Rows
     test: Rows
     fit_params: Mapping[str, Any]
+    score_params: Mapping[str, Any]
     _first_steps: _FirstSteps | None = None
     _recommender: Any = None  # fitted, for `recommender=`
     _learned: CalibratedReranker | None = None

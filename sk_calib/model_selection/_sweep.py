@@ -40,10 +40,11 @@ class Sweep:
     settings: Sequence[Setting]
     score: Callable[[Any, SharedFit], Any]  # of a fitted estimator
     fit_params: dict[str, Any] = field(default_factory=dict)
+    score_params: dict[str, Any] = field(default_factory=dict)
     raises: bool = True  # if not, a failed fit is an outcome
 
     def splits(
-        self, cv: Any, rows: Rows, groups: Any = None, columns: ColumnNames = None
+        self, cv: Any, rows: Rows, params: dict[str, Any] | None = None, columns: ColumnNames = None
     ) -> list[Split]:
         """Read `cv`. None or a number stands for a seeded `UserHoldout`."""
         if cv is None or isinstance(cv, Integral):
@@ -55,8 +56,8 @@ class Sweep:
             raise TypeError(
                 f"cv must be a splitter, a number of splits or splits, got {few([cv])}."
             )
-        given = (rows.X,) if rows.y is None and groups is None else (*rows, groups)
-        splits = list(cv.split(*given) if hasattr(cv, "split") else cv)
+        given = (rows.X,) if rows.y is None and not params else rows
+        splits = list(cv.split(*given, **params or {}) if hasattr(cv, "split") else cv)
         if not splits:
             raise ValueError("cv gave no splits.")
         if not all(map(_is_pair_of_positions, splits)):
@@ -74,8 +75,8 @@ class Sweep:
         groups = group_settings(self.estimator, self.settings)
         n_processes = min(count_threads(n_jobs), len(splits) * len(groups))
         tasks = (
-            (number, _some(rows, train), _some(rows, test), self._params_for(rows, train), group)
-            for (number, (train, test)), group in product(enumerate(splits), groups)
+            (number, self._shared_fit(rows, *split), group)
+            for (number, split), group in product(enumerate(splits), groups)
         )
         outcomes: list[list[Any]] = [[None] * len(splits) for _ in self.settings]
         bar = progress(len(splits) * len(self.settings), title, "setting", verbose)
@@ -90,23 +91,16 @@ class Sweep:
                 advance(1)
         return outcomes
 
-    def _params_for(self, rows: Rows, train: Any) -> dict[str, Any]:
-        """What has a value for each row is split with the rows. Targets have one for each user."""
-        return self.fit_params | {
-            name: _at(value, train)
-            for name, value in self.fit_params.items()
-            if is_list_like(value, allow_sets=False) and not isinstance(value, Mapping | Iterator)
-            if not names_targets(name) and _length(value) == _length(rows.X)
-        }
+    def _shared_fit(self, rows: Rows, train: Any, test: Any) -> SharedFit:
+        for_fit = _params_at(self.fit_params, rows, train)
+        for_score = _params_at(self.score_params, rows, test)
+        return SharedFit(_some(rows, train), _some(rows, test), for_fit, for_score)
 
     def _all_outcomes(self, *task: Any) -> list[Outcome]:
         with each_warning_once():
             return list(self._outcomes(*task))
 
-    def _outcomes(
-        self, split: int, train: Rows, test: Rows, params: dict[str, Any], group: list[list[int]]
-    ) -> Iterator[Outcome]:
-        shared = SharedFit(train, test, params)
+    def _outcomes(self, split: int, shared: SharedFit, group: list[list[int]]) -> Iterator[Outcome]:
         for with_same_targets in group:
             shared.drop_targets()
             for setting in with_same_targets:
@@ -136,6 +130,16 @@ class Sweep:
 
 def _some(rows: Rows, positions: Any) -> Rows:
     return Rows(frame_rows(rows.X, positions), None if rows.y is None else _at(rows.y, positions))
+
+
+def _params_at(params: dict[str, Any], rows: Rows, positions: Any) -> dict[str, Any]:
+    """What has a value for each row is split with the rows. Targets have one for each user."""
+    return params | {
+        name: _at(value, positions)
+        for name, value in params.items()
+        if is_list_like(value, allow_sets=False) and not isinstance(value, Mapping | Iterator)
+        if not names_targets(name) and _length(value) == _length(rows.X)
+    }
 
 
 def _at(values: Any, positions: Any) -> Any:
