@@ -94,18 +94,9 @@ def next_page(reranker: CalibratedReranker, request: FeedRequest) -> Page:
     return Page(first_rank=len(set(request.shown)) + 1, item_ids=chosen.tolist())
 
 
-def warm_up(reranker: CalibratedReranker) -> None:
-    """Compile the solver and read the rules' columns now, so that no user waits for it."""
-    ids = reranker.item_genres["item_id"].tolist()[-200:]
-    request = FeedRequest(item_ids=ids, scores=[1.0] * len(ids), shown=ids[:2], recent=ids[:2])
-    next_page(reranker, request)
-    steering = {"blend": {reranker.genres_[0]: 0.1}, "exclude": ids[2:4]}
-    next_page(reranker, request.model_copy(update=steering))
-
-
 def create_app(path: Path) -> FastAPI:
     reranker: CalibratedReranker = joblib.load(path)
-    warm_up(reranker)
+    reranker.warm_up()  # compiles now, so that no user waits for it
     # FastAPI's own pages load their scripts from the internet. /openapi.json describes the routes.
     app = FastAPI(title="Calibrated feed", docs_url=None, redoc_url=None)
     storing = Lock()

@@ -21,6 +21,7 @@ def main(arguments: list[str] | None = None) -> None:
         "pages": lambda: feed.pages(workload()),
         "requests": feed.requests,
         "items": feed.new_items,
+        "updates": feed.updates,
         "service": lambda: traffic.load(workload()),
         "size": scale.size,
         "growth": scale.growth,

@@ -133,3 +133,19 @@ def new_items(n_items: int = 1_000_000, n_added: int = 100, rounds: int = 7) -> 
         f"milliseconds to add {n_added:,} more": 1e3 * add,
         "ratio": ratio,
     }
+
+
+def updates(n_users: int = 1_000_000, rounds: int = 5) -> Figures:
+    """Five more rows, and one user fewer, in a large model with a prior."""
+    data = make_interactions(n_users, 10_000, interactions_per_user=10, random_state=0)
+    reranker = CalibratedReranker(data.items, prior_strength=5).fit(data.interactions)
+    rows, users = data.interactions.sample(5, random_state=0), iter(range(n_users))
+    add, forget, _ = compare(
+        lambda: seconds(lambda: reranker.partial_fit(rows)),
+        lambda: seconds(lambda: reranker.forget(next(users))),
+        rounds,
+    )
+    return {
+        f"milliseconds to add five rows among {n_users:,} users": 1e3 * add,
+        "milliseconds to forget one user": 1e3 * forget,
+    }

@@ -28,7 +28,7 @@ _INTEGER_TYPES = {int, np.int32, np.int64}
 _OF_PANDAS = (pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
 _SEQUENCES = (list, tuple, range, set, KeysView)
 _MIXED_CASE = re.compile("[a-z][0-9]*[A-Z]")
-_WORTH_COMPILING = 50_000  # rows
+WORTH_COMPILING = 50_000  # rows
 _FEW_IDS, _SMALL_INDEX = 1000, 200_000
 
 
@@ -124,7 +124,7 @@ def _as_text(value: Any) -> str:
 def _integer_ids(values: np.ndarray) -> Ids:
     if len(values) <= 1:
         return Ids(np.zeros(len(values), np.int32), values.copy())
-    if len(values) >= _WORTH_COMPILING:
+    if len(values) >= WORTH_COMPILING:
         values = read_only(values, np.int64)
         # Most ids count from 0, and trying that first saves a pass over the column.
         if ids := _dense_ids(values, 0) or _dense_ids(values, int(values.min())):

@@ -16,7 +16,7 @@ from sk_calib._genres._joined import checked_weights, match_attributes, read_att
 from sk_calib._genres._labels import GenreEntries, Reading, label_key, merge_labels
 from sk_calib._problem._item_genres import ItemGenres
 from sk_calib._rows._padding import padding_note
-from sk_calib._utils._arrays import starts_of
+from sk_calib._utils._arrays import starts_of, with_rows
 from sk_calib._utils._checks import check_genre_count, few, warn
 from sk_calib._utils._objects import cached
 from sk_calib._utils._storage import record
@@ -128,11 +128,17 @@ class Catalog:
         shares = sp.csr_array(parts, (len(rows) + 1, len(labels))).sorted_indices()
         if len(self.attribute_weights) > 1:
             _scale(shares, attributes, self.attribute_weights)
+        starts = np.pad(self.shares.indptr, (0, len(items) - len(self.items)), "edge")
+        parts, shape = (
+            (self.shares.data, self.shares.indices, starts),
+            (len(items) + 1, len(labels)),
+        )
+        padded = sp.csr_array(parts, shape)
         grown = replace(
             self,
             items=items,
             labels=labels,
-            shares=_with_rows(self.shares, shares, rows),
+            shares=with_rows(padded, rows, shares[:-1]),
             attributes=attributes,
             separator=self.separator or (entries.separator if self.separator == "" else None),
             first_widths=self.first_widths or self._widths,
@@ -263,12 +269,3 @@ def _genres_of(entries: GenreEntries) -> tuple[np.ndarray, np.ndarray]:
 def _label_array(labels: list[Any]) -> np.ndarray:
     is_numbered = all(isinstance(label, int) and abs(label) < 2**63 for label in labels)
     return np.array(labels, dtype=np.int64 if is_numbered else object)
-
-
-def _with_rows(old: sp.csr_array, new: sp.csr_array, rows: np.ndarray) -> sp.csr_array:
-    """`old`, as wide as `new`, with the rows of `new` at `rows`. Both end in an empty row."""
-    n_old = old.shape[0] - 1
-    wide = sp.csr_array((old.data, old.indices, old.indptr[:-1]), (n_old, new.shape[1]))
-    sources = np.arange(max(n_old, rows.max(initial=-1) + 1) + 1)
-    sources[rows], sources[-1] = n_old + np.arange(len(rows)), n_old + len(rows)
-    return sp.csr_array(sp.vstack([wide, new], format="csr"))[sources]

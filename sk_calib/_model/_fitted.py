@@ -53,9 +53,11 @@ class FittedModel:
 
     def prepared(self) -> "FittedModel":
         """Itself, with what a request needs worked out, so that none has to wait for that."""
-        users = self.targets.counts.users
+        users, items = self.targets.counts.users, self.catalog.items
         for id_ in users.ids[:1].tolist():
             users.position(id_, "users")
+        items.find_few(items.ids[:2])
+        _ = self.catalog.for_solvers
         return self
 
     def with_rows(

@@ -12,6 +12,7 @@ from sk_calib._frames._ids import IdIndex
 from sk_calib._frames._times import span_in_seconds, warn_of_odd_times
 from sk_calib._genres._catalog import Catalog
 from sk_calib._rows._interactions import Interactions, check_target_weights, row_weights
+from sk_calib._utils._arrays import narrowed, with_rows
 from sk_calib._utils._objects import cached
 from sk_calib._utils._storage import record
 
@@ -63,16 +64,21 @@ class GenreCounts:
         items = items[rows].view(np.int32)
 
         def summed(weights: np.ndarray) -> sp.csr_array:
-            cells = sp.csr_array((weights, items, _narrow(groups.starts)), shape)
-            return _placed(cells @ catalog.shares, places, len(grown.users))
+            cells = sp.csr_array((weights, items, narrowed(groups.starts)), shape)
+            return (cells @ catalog.shares).sorted_indices()
 
-        weights = np.ones(len(items))
-        grown = replace(grown, counts=grown.counts + summed(weights))
+        def added(old: sp.csr_array, weights: np.ndarray, factors: Any = None) -> sp.csr_array:
+            earlier = old[places]
+            if factors is not None:
+                earlier.data *= factors.repeat(np.diff(earlier.indptr))
+            return with_rows(old, places, earlier + summed(weights))
+
+        grown = replace(grown, counts=added(grown.counts, np.ones(len(items))))
         if grown.masses is None:
             return grown
         weights = row_weights(table, self.weighting)[rows]
         if self.half_life is None:
-            return replace(grown, masses=grown.masses + summed(weights))
+            return replace(grown, masses=added(grown.masses, weights))
 
         read = history.times("half_life", self.date_orders)
         times, fitted = read.seconds()[rows], self._last_seen()
@@ -83,16 +89,13 @@ class GenreCounts:
         times[(weights == 0) | (np.diff(catalog.shares.indptr) == 0)[items]] = _NEVER
         latest = _later(grown.latest, places, times, groups.starts)
         times -= np.repeat(latest[places], np.diff(groups.starts))
-        earlier = _scaled_rows(grown.masses, self.decay(grown.latest - latest))
-        masses = earlier + summed(weights * self.decay(times))
+        ageing = self.decay(grown.latest[places] - latest[places])
+        masses = added(grown.masses, weights * self.decay(times), ageing)
         return replace(grown, masses=masses, latest=latest, now=now, last_seen=last_seen)
 
     def with_stated(self, users: np.ndarray, targets: sp.csr_array) -> "GenreCounts":
         grown, places = self._with_users(users, "targets")
-        stays = np.ones(len(grown.users))
-        stays[places] = 0
-        stated = _scaled_rows(grown.stated, stays) + _placed(targets, places, len(stays))
-        return replace(grown, stated=stated)
+        return replace(grown, stated=with_rows(grown.stated, places, targets))
 
     def with_genres(self, n_genres: int) -> "GenreCounts":
         """With room for new genres, after the others."""
@@ -102,12 +105,12 @@ class GenreCounts:
         return self._changed(lambda old: sp.csr_array((old.data, old.indices, old.indptr), shape))
 
     def without(self, rows: np.ndarray) -> "GenreCounts":
-        kept = np.delete(np.arange(len(self.users)), rows)
-        users = IdIndex(self.users.ids[kept], self.users.origin)
-        rest = replace(self._changed(lambda old: old[kept]), users=users, latest=self.latest[kept])
+        users = IdIndex(np.delete(self.users.ids, rows), self.users.origin)
+        rest = self._changed(lambda old: with_rows(old, rows, None))
+        rest = replace(rest, users=users, latest=np.delete(self.latest, rows))
         if self.half_life is None:
             return rest
-        last_seen = self._last_seen()[kept]
+        last_seen = np.delete(self._last_seen(), rows)
         return replace(rest, last_seen=last_seen, now=float(last_seen.max(initial=_NEVER)))
 
     def is_stated(self, row: int) -> bool:
@@ -140,6 +143,8 @@ class GenreCounts:
     def _with_users(self, ids: np.ndarray, label: str) -> tuple["GenreCounts", np.ndarray]:
         users, places = self.users.extended(ids, label)
         n_new, shape = len(users) - len(self.users), (len(users), self.counts.shape[1])
+        if not n_new:
+            return self, places
 
         def longer(old: sp.csr_array) -> sp.csr_array:
             return sp.csr_array(
@@ -165,20 +170,3 @@ def _later(old: np.ndarray, users: np.ndarray, times: np.ndarray, starts: np.nda
     new = old.copy()
     new[users] = np.maximum(old[users], np.maximum.reduceat(times, starts[:-1]))
     return new
-
-
-def _narrow(starts: np.ndarray) -> np.ndarray:
-    """With 64-bit starts, scipy would copy every index to 64 bits."""
-    return starts.astype(np.int32) if starts[-1] < 2**31 else starts
-
-
-def _placed(matrix: sp.csr_array, places: np.ndarray, n_rows: int) -> sp.csr_array:
-    """A matrix of `n_rows` that has row i of `matrix` at `places[i]`."""
-    cells = matrix.tocoo()
-    rows = places.astype(cells.col.dtype)[cells.row]
-    return sp.csr_array((cells.data, (rows, cells.col)), (n_rows, matrix.shape[1]))
-
-
-def _scaled_rows(matrix: sp.csr_array, factors: np.ndarray) -> sp.csr_array:
-    scaled = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
-    return sp.csr_array((scaled, matrix.indices, matrix.indptr), matrix.shape)

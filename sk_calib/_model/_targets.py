@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from sk_calib._genres._catalog import Catalog
 from sk_calib._model._genre_counts import GenreCounts
 from sk_calib._problem._problem import Targets
-from sk_calib._utils._arrays import ratio
+from sk_calib._utils._arrays import narrowed, ratio
 from sk_calib._utils._checks import few
 from sk_calib._utils._jit import inlined, kernel, kernel_array
 from sk_calib._utils._objects import cached
@@ -18,7 +18,7 @@ from sk_calib._utils._objects import cached
 NO_TARGET, POPULATION = -1, -2
 
 _ALL_ONES = np.empty(0)  # stands for factors of 1
-_NOT_STATED = np.zeros(2, np.int64), np.empty(0, np.uint32), np.empty(0)
+_NOT_STATED = np.zeros(2, np.int32), np.empty(0, np.uint32), np.empty(0)
 _USUAL_GENRES = 64  # room for one target; where that is too little, it is worked out twice
 
 # The fields of `Targets`. A kernel is called several microseconds sooner with plain tuples.
@@ -102,7 +102,9 @@ class UserTargets:
         if row >= 0:
             decay = self.counts.decay_of(own) if self.counts.half_life else _ALL_ONES
             _add_rows(self.learned, own.astype(np.uint32), decay, masses)
-        return self._targets(np.array([0]), Targets.from_dense(masses)[:], _NOT_STATED, _ALL_ONES)
+        genres = masses.nonzero()[0]
+        learned = np.array([0, len(genres)], np.int32), genres.astype(np.uint32), masses[genres]
+        return self._targets(np.array([0]), learned, _NOT_STATED, _ALL_ONES)
 
     @cached
     def _items(self) -> _Rows:
@@ -125,7 +127,9 @@ class UserTargets:
 
 
 def _rows(matrix: sp.csr_array) -> _Rows:
-    return Targets.from_rows(matrix.indptr, matrix.indices, matrix.data)[:]
+    """Views of its arrays, so that an update copies them no second time."""
+    starts, genres = narrowed(matrix.indptr), kernel_array(matrix.indices, np.int32).view(np.uint32)
+    return kernel_array(starts, starts.dtype), genres, kernel_array(matrix.data, np.float64)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""What binds a page: the items shown before it, pins, caps (AtMost) and quotas (AtLeast)."""
+"""What binds a page: pins, caps (AtMost) and quotas (AtLeast)."""
 
 from typing import NamedTuple
 
@@ -15,10 +15,6 @@ _UNPLANNED = np.empty((0, 0), np.int64), np.empty(0, np.int8)
 
 
 class Constraints(NamedTuple):
-    """All users of a problem have been shown equally many items, and none is a candidate."""
-
-    shown_items: np.ndarray  # users x shown, uint32
-    shown_weights: np.ndarray  # with the problem's weights, they sum to 1
     pins: np.ndarray  # by candidate, int32: its position on this page, or -1
     cap_groups: np.ndarray  # caps x candidates, int32; -1 is no group
     cap_shown_groups: np.ndarray  # caps x users x shown
@@ -36,7 +32,6 @@ class Constraints(NamedTuple):
 
     def of_users(self, users: np.ndarray, candidates: np.ndarray) -> "Constraints":
         return self._replace(
-            shown_items=self.shown_items[users],
             pins=self.pins[candidates],
             cap_groups=self.cap_groups.take(candidates, axis=1),
             cap_shown_groups=self.cap_shown_groups.take(users, axis=1),
@@ -48,14 +43,15 @@ class Constraints(NamedTuple):
     def broken_by(self, starts: np.ndarray, lists: np.ndarray) -> np.ndarray:
         """Two rows: whether each user's list breaks a cap, and whether it misses a quota."""
         found = np.zeros((2, len(lists)), np.bool_)
-        _find_broken(self, starts, lists, found)
+        _find_broken(self[:], starts, lists, found)
         return found
 
 
 @kernel
 def _find_broken(
-    constraints: Constraints, starts: np.ndarray, lists: np.ndarray, found: np.ndarray
+    fields: tuple[np.ndarray, ...], starts: np.ndarray, lists: np.ndarray, found: np.ndarray
 ) -> None:
+    constraints = Constraints(*fields)
     for u in range(len(lists)):
         length = 0
         while length < lists.shape[1] and lists[u, length] >= 0:

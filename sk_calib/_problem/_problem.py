@@ -14,6 +14,7 @@ from sk_calib._utils._jit import kernel_array
 TIE = 1e-12
 # A list this close to an upper bound counts as optimal.
 PROOF_GAP = 1e-9
+_NONE_SHOWN, _NO_WEIGHTS = np.empty((0, 0), np.uint32), np.empty(0)
 
 
 class Targets(NamedTuple):
@@ -27,7 +28,7 @@ class Targets(NamedTuple):
     def from_rows(cls, starts: np.ndarray, genres: np.ndarray, shares: np.ndarray) -> "Targets":
         return cls(
             kernel_array(starts, np.int64),
-            kernel_array(genres.view(np.uint32) if genres.dtype == np.int32 else genres, np.uint32),
+            kernel_array(genres, np.uint32),
             kernel_array(shares, np.float64),
         )
 
@@ -57,6 +58,9 @@ class Problem(NamedTuple):
     weights: np.ndarray
     allow_repeats: bool
     stop: np.ndarray  # one flag, which another thread may raise to end long work
+    # All users have been shown equally many items, and none of those is a candidate.
+    shown_items: np.ndarray = _NONE_SHOWN  # users x shown, uint32
+    shown_weights: np.ndarray = _NO_WEIGHTS  # with `weights`, they sum to 1
     constraints: Constraints | None = None
 
     @classmethod
@@ -87,8 +91,7 @@ class Problem(NamedTuple):
     @property
     def capacity(self) -> int:
         """More than any user's candidates and shown items, and the same for numbers near it."""
-        n_shown = len(self.constraints.shown_weights) if self.constraints else 0
-        return (self.most_candidates + n_shown | 127) + 1
+        return (self.most_candidates + len(self.shown_weights) | 127) + 1
 
     def empty_lists(self) -> np.ndarray:
         """Users x positions of indices into each user's candidates; -1 pads a short list."""
@@ -108,6 +111,7 @@ class Problem(NamedTuple):
             items=self.items[rows],
             relevance=self.relevance[rows],
             strengths=self.strengths[users],
+            shown_items=self.shown_items[users] if len(self.shown_weights) else _NONE_SHOWN,
             constraints=self.constraints and self.constraints.of_users(users, rows),
         )
 

@@ -38,7 +38,7 @@ class Batch:
     target_rows: np.ndarray  # by user
     item_rows: np.ndarray  # by distinct item: its row of the catalogue
     earlier: "_EarlierLists | None"  # None without rules and shown items
-    values: RuleValues | None  # None for a plain first page
+    values: RuleValues | None  # None unless some rule binds the page
 
     @classmethod
     def of(
@@ -72,7 +72,7 @@ class Batch:
                 candidates = replace(
                     candidates, scores=np.where(is_out, -np.inf, candidates.scores)
                 )
-            if shown is not None or binds:
+            if binds:
                 values = RuleValues.of(engine.rules, n_rows + len(earlier.rows), read)
         return cls(engine, candidates, targets, target_rows, item_rows, earlier, values)
 
@@ -86,8 +86,8 @@ class Batch:
             return describe(page, solution) | {
                 "users": page.users[users],
                 "rows": page.places[chosen],
-                "ranks": positions + (page.n_shown + 1),
-                "base_ranks": choices + 1 if page.base_ranks is None else page.base_ranks[chosen],
+                "ranks": positions + (len(page.problem.shown_weights) + 1),
+                "base_ranks": page.base_ranks(users, choices),
             }
 
         found = self.gather(listed, rows=int, ranks=int, base_ranks=int, **types)
@@ -100,7 +100,7 @@ class Batch:
             {n: np.empty(0, t) for n, t in dict(users=int, **types).items()}
         ]
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        if self.values is None:
+        if self.earlier is None:
             return columns
         order = np.argsort(columns["users"], kind="stable")
         return {name: column[order] for name, column in columns.items()}
@@ -155,7 +155,7 @@ class Batch:
 
     def _read(self, chunk: SortedCandidates) -> Iterator[tuple[Offers, Shown | None]]:
         """The weights depend on how much was shown, so each amount makes a page of its own."""
-        if self.earlier is None or self.values is None:
+        if self.earlier is None or (self.earlier.table is None and self.values is None):
             yield self._offers(chunk), None
             return
         amounts = np.diff(self.earlier.starts)[chunk.users]
@@ -214,7 +214,7 @@ class _EarlierLists(NamedTuple):
 
     def shown_to(self, chunk: SortedCandidates, n_shown: int, candidates: Candidates) -> Shown:
         entries = self.starts[chunk.users, None] + np.arange(n_shown)
-        is_unseen = np.ones(len(chunk.items), np.bool_)
+        is_unseen = None
         if n_shown:
             offsets = np.arange(len(chunk.users)) * (len(candidates.items.distinct) + 1)
             pairs = offsets.repeat(np.diff(chunk.starts)) + chunk.items

@@ -35,7 +35,7 @@ class Shown(NamedTuple):
 
     places: np.ndarray  # users x positions: where `RuleValues` has the item
     items: np.ndarray  # likewise: its row of the catalogue
-    is_unseen: np.ndarray  # by candidate
+    is_unseen: np.ndarray | None  # by candidate; None if nothing was shown
 
 
 class Page(NamedTuple):
@@ -45,8 +45,15 @@ class Page(NamedTuple):
     users: np.ndarray
     places: np.ndarray
     n_distorted: int  # users whose scale a few extreme scores have taken
-    base_ranks: np.ndarray | None = None  # by candidate; None where they count up from 1
-    n_shown: int = 0
+    # If some offers were left out: each candidate's place among all, and each user's first place.
+    kept: np.ndarray | None = None
+    firsts: np.ndarray | None = None
+
+    def base_ranks(self, users: np.ndarray, choices: np.ndarray) -> np.ndarray:
+        """The rank by score of some users' candidates, among all that they were offered."""
+        if self.kept is None or self.firsts is None:
+            return choices + 1
+        return self.kept[self.problem.starts[users] + choices] - self.firsts[users] + 1
 
 
 class Engine(NamedTuple):
@@ -91,45 +98,46 @@ class Engine(NamedTuple):
     def page(
         self, offers: Offers, shown: Shown | None, values: RuleValues | None, stop: np.ndarray
     ) -> Page | None:
-        """None if no candidate is left. `shown` and `values` are None for a plain first page."""
-        settings = self.settings
-        relevance, n_distorted = scale_scores(settings.scaling, offers.starts, offers.scores)
-        problem = Problem(
-            self.model.catalog.for_solvers,
-            offers.targets if self.blend is None else self.blend.applied_to(offers.targets),
-            offers.starts,
-            offers.items,
-            relevance,
-            offers.strengths,
-            settings.weights,
-            False,
-            stop,
-        )
-        if shown is None or values is None:
-            return (
-                Page(problem, offers.users, offers.places, n_distorted)
-                if len(offers.items)
-                else None
+        """None if no candidate is left. There are no `values` without rules that bind the page."""
+        settings, (users, targets, strengths, starts, places, items, scores) = self.settings, offers
+        relevance, n_distorted = scale_scores(settings.scaling, starts, scores)
+        if self.blend is not None:
+            targets = self.blend.applied_to(targets)
+        given = self.model.catalog.for_solvers, targets
+        if shown is None:
+            problem = Problem(
+                *given, starts, items, relevance, strengths, settings.weights, False, stop
             )
+            return Page(problem, users, places, n_distorted) if len(items) else None
 
         # A page leaves out what was shown, and what is pinned to a later page.
-        n_shown, kept = shown.items.shape[1], shown.is_unseen.nonzero()[0]
-        pins = values.pins(offers.places[kept], kept.searchsorted(offers.starts), n_shown)
-        if values.ranks is not None:
-            kept, pins = kept[pins < len(settings.weights)], pins[pins < len(settings.weights)]
+        n_shown, constraints = shown.items.shape[1], None
+        kept = np.arange(len(items)) if shown.is_unseen is None else shown.is_unseen.nonzero()[0]
+        if values is not None:
+            pins = values.pins(places[kept], kept.searchsorted(starts), n_shown)
+            if values.ranks is not None:
+                kept, pins = kept[pins < len(settings.weights)], pins[pins < len(settings.weights)]
+            constraints = values.constraints(places[kept], pins, shown.places)
         if not len(kept):
             return None
-        starts, places = kept.searchsorted(offers.starts), offers.places[kept]
         shown_weights, weights = settings.weights_after(n_shown)
-        problem = problem._replace(
-            starts=starts,
-            items=problem.items[kept],
-            relevance=problem.relevance[kept],
-            weights=weights,
-            constraints=values.constraints(places, pins, shown.places, shown.items, shown_weights),
+        candidates = kept.searchsorted(starts), items[kept], relevance[kept]
+        problem = Problem(
+            *given,
+            *candidates,
+            strengths,
+            weights,
+            False,
+            stop,
+            shown.items,
+            shown_weights,
+            constraints,
         )
-        sizes, users = starts[1:] - starts[:-1], offers.users
-        base_ranks = kept + 1 - offers.starts[:-1].repeat(sizes)
-        if np.count_nonzero(sizes) < len(sizes):
-            problem, users = problem.of_users(sizes.nonzero()[0]), users[sizes > 0]
-        return Page(problem, users, places, n_distorted, base_ranks, n_shown)
+        firsts = starts
+        if len(users) > 1 and not (sizes := np.diff(problem.starts)).all():
+            problem, users, firsts = (
+                problem.of_users(sizes.nonzero()[0]),
+                users[sizes > 0],
+                starts[:-1][sizes > 0],
+            )
+        return Page(problem, users, places[kept], n_distorted, kept, firsts)

@@ -103,10 +103,10 @@ def genre_masses(
     problem, (users, positions) = page.problem, np.nonzero(lists >= 0)
     items = problem.items[problem.starts[users] + lists[users, positions]]
     owners, weights = users, problem.weights[positions]
-    if (earlier := problem.constraints) is not None:
-        owners = np.append(users, np.repeat(np.arange(len(lists)), page.n_shown))
-        items = np.append(items, earlier.shown_items)
-        weights = np.append(weights, np.tile(earlier.shown_weights, len(lists)))
+    if n_shown := len(problem.shown_weights):
+        owners = np.append(users, np.repeat(np.arange(len(lists)), n_shown))
+        items = np.append(items, problem.shown_items)
+        weights = np.append(weights, np.tile(problem.shown_weights, len(lists)))
     weights = ratio(weights, np.bincount(owners, weights)[owners])
     parts = catalog.shares_in_use[items.astype(np.int64)].multiply(weights[:, None]).tocsr()
     cells = np.ones(len(owners)), (owners, np.arange(len(owners)))

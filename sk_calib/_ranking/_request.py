@@ -32,6 +32,7 @@ from sk_calib._utils._jit import inlined, kernel
 from sk_calib.rules._rules import columns_read
 
 _NO_SCORES, _ONE_USER = np.empty(0), np.zeros(1, np.int64)
+_NOTHING_SHOWN = np.empty((1, 0), np.int64), np.empty((1, 0), np.uint32)
 
 
 def rerank_request(
@@ -44,8 +45,14 @@ def rerank_request(
         stays = ~excluded(engine.rules, _rule_reader(engine, ids, rows))
         ids, scores, rows = ids[stays], scores[stays], rows[stays]
     earlier = values = None
-    if shown is not None or binds:
-        earlier, values = _read_shown_and_rules(engine, () if shown is None else shown, ids, rows)
+    all_ids, all_rows = ids, rows
+    if shown is not None:
+        seen, earlier = _read_shown(engine, shown, ids, rows)
+        if binds:
+            all_ids, all_rows = joined_ids(ids, seen), np.concatenate([rows, earlier.items[0]])
+    if binds:
+        earlier = earlier or Shown(*_NOTHING_SHOWN, None)
+        values = RuleValues.of(engine.rules, len(all_ids), _rule_reader(engine, all_ids, all_rows))
     has_target = len(wanted.genres) or engine.needs_no_target
     strength = np.array([engine.settings.calibration if has_target else 0.0])
     starts, places = np.array([0, len(ids)]), np.arange(len(ids))
@@ -60,7 +67,8 @@ def rerank_request(
     warn_of_outliers(page.n_distorted)
     problem, (lists, _) = solve_one(engine.settings, page.problem)
     if values is None:
-        return ids[lists[0, : len(ids)]]
+        chosen = lists[0, : len(page.places)]
+        return ids[chosen if earlier is None else page.places[chosen]]
     warn_of_shortfalls(shortfalls(problem, lists)[:, 0], values)
     return ids[page.places[lists[lists >= 0]]]
 
@@ -130,9 +138,10 @@ def _warn_of_counts(history: pd.Series) -> None:
         )
 
 
-def _read_shown_and_rules(
+def _read_shown(
     engine: Engine, shown: Any, ids: np.ndarray, rows: np.ndarray
-) -> tuple[Shown, RuleValues]:
+) -> tuple[np.ndarray, Shown]:
+    """Its distinct ids, in the order shown, and what the engine needs of them."""
     if isinstance(shown, set | frozenset):
         raise TypeError("shown is a set, but the order counts. Pass a list, the first item first.")
     check_shown_count(length_hint(shown), len(engine.settings.weights))
@@ -146,10 +155,7 @@ def _read_shown_and_rules(
         seen, seen_rows, seen_ids = seen[firsts], seen_rows[firsts], set(seen.tolist())
         is_unseen[:] = [id_ not in seen_ids for id_ in ids.tolist()]
 
-    n_items = len(ids) + len(seen)
-    read = _rule_reader(engine, joined_ids(ids, seen), np.concatenate([rows, seen_rows]))
-    earlier = Shown(np.arange(len(ids), n_items)[None], seen_rows[None], is_unseen)
-    return earlier, RuleValues.of(engine.rules, n_items, read)
+    return seen, Shown(np.arange(len(ids), len(ids) + len(seen))[None], seen_rows[None], is_unseen)
 
 
 def _rule_reader(engine: Engine, ids: np.ndarray, rows: np.ndarray) -> Any:

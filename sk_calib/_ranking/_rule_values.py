@@ -72,7 +72,8 @@ class RuleValues(NamedTuple):
 
     def pins(self, places: np.ndarray, starts: np.ndarray, n_shown: int) -> np.ndarray:
         """For candidates in base order: the pinned position, from the top of this page, or -1."""
-        positions = np.full(len(places), -1, np.int32)
+        positions = np.empty(len(places), np.int32)
+        positions.fill(-1)
         if self.ranks is not None:
             ranks = self.ranks[places]
             pinned = np.flatnonzero(ranks > n_shown)
@@ -81,18 +82,11 @@ class RuleValues(NamedTuple):
             positions[pinned[best]] = ranks[pinned[best]] - n_shown - 1
         return positions
 
-    def constraints(
-        self,
-        places: np.ndarray,
-        pins: np.ndarray,
-        shown_places: np.ndarray,
-        shown_items: np.ndarray,
-        shown_weights: np.ndarray,
-    ) -> Constraints:
-        """`shown_places` and `shown_items` are users x positions."""
-        groups = self.groups.take(places, axis=1), self.groups.take(shown_places, axis=1)
-        caps, quotas = (*groups, self.limits, self.windows), self.flags.take(places, axis=1)
-        return Constraints(shown_items, shown_weights, pins, *caps, quotas, self.counts)
+    def constraints(self, places: np.ndarray, pins: np.ndarray, shown: np.ndarray) -> Constraints:
+        """`shown` has the places of the shown items, as users x positions."""
+        groups = self.groups.take(places, axis=1), self.groups.take(shown, axis=1)
+        flags = self.flags.take(places, axis=1)
+        return Constraints(pins, *groups, self.limits, self.windows, flags, self.counts)
 
 
 def item_values(

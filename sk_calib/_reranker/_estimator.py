@@ -21,6 +21,7 @@ from sk_calib._ranking._engine import Engine
 from sk_calib._ranking._report import explained_lists, report_table
 from sk_calib._ranking._request import rerank_request
 from sk_calib._ranking._rule_values import check_item_values
+from sk_calib._ranking._warm_up import warm_up
 from sk_calib._reranker._parameters import (
     check_same_weighing,
     check_tunable,
@@ -384,6 +385,16 @@ class CalibratedReranker(TableTransformer):
         """
         engine = engine_for(self, self._fitted_model(), None, k, rules, blend)
         return rerank_request(engine, user_id, item_ids, scores, target, history, shown)
+
+    def warm_up(self) -> Self:
+        """Compile now all that later calls would, so that no request has to wait for it.
+
+        That covers `rerank_user`, `transform`, `report`, `explain`, `partial_fit` and `forget`
+        under the present parameters, with or without `shown`, `history`, `blend`, and any rules
+        that the solver takes. The estimator is unchanged. With `verbose`, it says what it is doing.
+        """
+        warm_up(engine_of(self))
+        return self
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. Those that say how lists are made act at once.

@@ -46,3 +46,37 @@ def set_cells(matrix: Any) -> sp.coo_array:
     copy.sum_duplicates()
     copy.eliminate_zeros()
     return copy.tocoo()
+
+
+def narrowed(starts: np.ndarray) -> np.ndarray:
+    """For a sparse matrix. With 64-bit starts, scipy would copy every index to 64 bits."""
+    return starts.astype(np.int32, copy=False) if starts[-1] < 2**31 else starts
+
+
+def with_rows(old: sp.csr_array, rows: np.ndarray, new: sp.csr_array | None) -> sp.csr_array:
+    """A copy with row i of `new` at the distinct `rows[i]`; or, for None, without those rows.
+
+    The other rows are copied in whole runs, so changing a few costs one plain copy.
+    """
+    if not len(rows):
+        return old
+    order, sizes = np.argsort(rows, kind="stable"), np.diff(old.indptr)
+    rows = rows[order]
+    if new is None:
+        new, sizes = sp.csr_array((len(rows), old.shape[1])), np.delete(sizes, rows)
+    else:
+        new = new[order] if (order[1:] < order[:-1]).any() else new
+        sizes[rows] = np.diff(new.indptr)
+    runs = run_starts(rows - np.arange(len(rows)))
+    kept_from = old.indptr[np.append(0, rows[runs[1:] - 1] + 1)].tolist()
+    kept_to = old.indptr[np.append(rows[runs[:-1]], old.shape[0])].tolist()
+    added = [*new.indptr[runs].tolist(), new.nnz]
+    cuts = list(zip(kept_from, kept_to, added[:-1], added[1:], strict=True))
+
+    def joined(of_old: np.ndarray, of_new: np.ndarray, dtype: Any) -> np.ndarray:
+        pieces = [piece for a, b, c, d in cuts for piece in (of_old[a:b], of_new[c:d])]
+        return np.concatenate(pieces, dtype=dtype)
+
+    starts = narrowed(starts_of(sizes))
+    cells = joined(old.data, new.data, np.float64), joined(old.indices, new.indices, starts.dtype)
+    return sp.csr_array((*cells, starts), (len(sizes), old.shape[1]))

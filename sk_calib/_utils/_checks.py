@@ -25,6 +25,7 @@ class InputWarning(UserWarning):
 
 
 _GIVEN: ContextVar[set[Any] | None] = ContextVar("given", default=None)
+_IS_SILENT = ContextVar("is_silent", default=False)
 
 
 @contextmanager
@@ -38,8 +39,20 @@ def each_warning_once() -> Iterator[None]:
         _GIVEN.reset(token)
 
 
+@contextmanager
+def no_warnings() -> Iterator[None]:
+    """Unlike a filter, this leaves the warnings of other threads alone."""
+    token = _IS_SILENT.set(True)
+    try:
+        yield
+    finally:
+        _IS_SILENT.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn at the line of the first caller outside this package and scikit-learn."""
+    if _IS_SILENT.get():
+        return
     level, frame = 1, inspect.currentframe()
     if (given := _GIVEN.get()) is not None and frame and frame.f_back:
         source = frame.f_back.f_code, frame.f_back.f_lineno

@@ -15,7 +15,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import lower_builtin, type_callable
+from llvmlite import ir
+from numba.extending import intrinsic, lower_builtin, type_callable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -58,6 +59,19 @@ def c_function(signature: Any, function: Callable[..., Any]) -> int:
         compiled = _cached(partial(numba.cfunc, signature), function)
     _C_FUNCTIONS.append(compiled)
     return int(compiled.address)
+
+
+def _typed_call(_context: Any, address: Any, first: Any, b: Any, c: Any, d: Any, e: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+        function = ir.FunctionType(given[0].type, [value.type for value in given[1:]])
+        return builder.call(builder.inttoptr(given[0], function.as_pointer()), given[1:])
+
+    return numba.intp(numba.intp, numba.float64, *[numba.intp] * 4), generate
+
+
+# In a kernel, `call_address(address, x, a, b, c, d)` calls a C function of a float and four
+# integers or pointers, which returns an integer.
+call_address: Any = intrinsic(_typed_call)
 
 
 def require_compiler() -> None:

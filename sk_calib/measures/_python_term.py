@@ -46,7 +46,7 @@ class PythonMeasure(SummedMeasure):
 
         def fill(
             function: Callable[..., np.ndarray], _: float, p: int, q: int, out: int, count: int
-        ) -> None:
+        ) -> int:
             # An exception cannot cross compiled code: it waits here while the kernel runs out.
             values = _view(out, count)
             try:
@@ -56,6 +56,7 @@ class PythonMeasure(SummedMeasure):
                 failures.append(failure)
             if failures:
                 values[:] = 0
+            return 0
 
         callbacks = FILL(partial(fill, formula.terms)), FILL(partial(fill, formula.slopes))
         terms, slopes = (ctypes.cast(each, ctypes.c_void_p).value or 0 for each in callbacks)

@@ -10,14 +10,12 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from sk_calib._utils._jit import CHECKS_BOUNDS, c_function, inlined, kernel_array
+from sk_calib._utils._jit import CHECKS_BOUNDS, c_function, call_address, inlined, kernel_array
 
-# fill(parameter, p, q, out, count), with the three arrays given by address
-FILL = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_ssize_t] * 4)
+# fill(parameter, p, q, out, count), with the three arrays given by address; it returns 0
+FILL = ctypes.CFUNCTYPE(ctypes.c_ssize_t, ctypes.c_double, *[ctypes.c_ssize_t] * 4)
 
 ScalarFormula = Callable[[float, float, float], float]
 
@@ -36,13 +34,14 @@ class Term(NamedTuple):
 def compiled(formula: ScalarFormula) -> int:
     """The address of a FILL function that applies `formula(p, q, parameter)`."""
 
-    def fill(parameter: float, p: Any, q: Any, out: Any, count: int) -> None:
+    def fill(parameter: float, p: Any, q: Any, out: Any, count: int) -> int:
         for i in range(count):
             out[i] = formula(p[i], q[i], parameter)
+        return 0
 
     fill.__qualname__ = formula.__qualname__
     arrays = [types.CPointer(types.float64)] * 3
-    return c_function(types.void(types.float64, *arrays, types.intp), fill)
+    return c_function(types.intp(types.float64, *arrays, types.intp), fill)
 
 
 def terms_of(term: Term, p: np.ndarray, q: np.ndarray) -> np.ndarray:
@@ -58,13 +57,4 @@ def fill(
     """Call `Term.terms` or `Term.slopes` on the first `count` pairs of target and list shares."""
     if CHECKS_BOUNDS and count > 0:  # numba cannot check the far side of the call
         out[count - 1] = p[count - 1] + q[count - 1]
-    _call(address, parameter, p.ctypes.data, q.ctypes.data, out.ctypes.data, count)  # type: ignore[call-arg]
-
-
-@intrinsic
-def _call(_context: Any, address: Any, parameter: Any, p: Any, q: Any, out: Any, count: Any) -> Any:
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        function = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments[1:]])
-        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), arguments[1:])
-
-    return types.void(types.intp, types.float64, *[types.intp] * 4), generate
+    call_address(address, parameter, p.ctypes.data, q.ctypes.data, out.ctypes.data, count)

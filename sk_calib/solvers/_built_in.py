@@ -9,17 +9,15 @@ from sk_calib._utils._checks import check_integer, resolve_named
 from sk_calib.measures._base import Measure, SummedMeasure, require_sum
 from sk_calib.solvers._base import Solver, unproven
 from sk_calib.solvers._dense import DenseProblem, search
-from sk_calib.solvers._kernels import _greedy
-from sk_calib.solvers._kernels._bound import Relaxation
 from sk_calib.solvers._kernels._budget import Budget, lists_within_budget
 from sk_calib.solvers._kernels._continuous_greedy import Ascent, rounded_lists
+from sk_calib.solvers._kernels._evaluate import Relaxation
 from sk_calib.solvers._kernels._exact import STEPS_PER_NODE, Tree, exact_lists
-from sk_calib.solvers._kernels._local_search import local_search_lists, memory_for
-from sk_calib.solvers._kernels._memory import reused
-from sk_calib.solvers._kernels._page import PageState
+from sk_calib.solvers._kernels._greedy import greedy_lists
+from sk_calib.solvers._kernels._local_search import Exchange, local_search_lists
 from sk_calib.solvers._kernels._plan import MAX_BACKTRACKS
+from sk_calib.solvers._kernels._running import run
 from sk_calib.solvers._kernels._scan import PartialList
-from sk_calib.solvers._kernels._workspace import Workspace
 from sk_calib.solvers._planning import is_plan_best, plans, with_plan
 
 
@@ -28,7 +26,7 @@ class ScanningSolver(Solver):
 
     _takes_caps_and_quotas = True
     _kernel: Callable[..., None]
-    _memory_for: Callable[..., tuple[object, ...]]
+    _memory: tuple[type, ...]
 
     def _solve(self, problem: Problem, measure: Measure, seed: int) -> Solution:
         if not isinstance(measure, SummedMeasure):
@@ -39,8 +37,7 @@ class ScanningSolver(Solver):
 
     def _run_kernel(self, problem: Problem, measure: SummedMeasure, lists: np.ndarray) -> None:
         """Under constraints, `lists` come as the plans."""
-        with measure._open_term() as term:
-            self._kernel(problem, term, *reused(self._memory_for, problem), lists)
+        run(self._kernel, problem, measure, self._memory, lists=lists)
 
 
 class Greedy(ScanningSolver):
@@ -49,7 +46,7 @@ class Greedy(ScanningSolver):
     It reaches at least half the optimum, and is the fastest solver.
     """
 
-    _kernel, _memory_for = staticmethod(_greedy.greedy_lists), staticmethod(_greedy.memory_for)
+    _kernel, _memory = staticmethod(greedy_lists), (PartialList,)
 
     def choose(self, problem: DenseProblem) -> list[int]:
         """Return the greedy list, found in plain Python."""
@@ -62,7 +59,7 @@ class LocalSearch(ScanningSolver):
     Greedy spends the top positions on weak items that carry many genres; this repairs that.
     """
 
-    _kernel, _memory_for = staticmethod(local_search_lists), staticmethod(memory_for)
+    _kernel, _memory = staticmethod(local_search_lists), (PartialList, Exchange)
 
     def choose(self, problem: DenseProblem) -> list[int]:
         """Return a list that no single move improves, found in plain Python."""
@@ -75,8 +72,7 @@ class LocalSearch(ScanningSolver):
             return super()._solve_within(problem, measure, seed, max_loss)
         solution = unproven(self._base_lists(problem, measure, seed))
         budget = Budget.of(problem, max_loss)
-        with measure._open_term() as term:
-            lists_within_budget(problem, term, *reused(memory_for, problem), budget, solution.lists)
+        run(lists_within_budget, problem, measure, self._memory, budget, lists=solution.lists)
         solution.is_proven[:] = (budget.strengths == 0) & (problem.constraints is None)
         return solution, budget.strengths
 
@@ -111,14 +107,9 @@ class ContinuousGreedy(Solver):
 
     def _solve(self, problem: Problem, measure: Measure, seed: int) -> Solution:
         lists, effort = plans(problem), (int(self.n_steps), int(self.n_samples))
-        memory = (
-            Workspace.of(problem),
-            PageState.of(problem),
-            PartialList.of(problem),
-            Ascent.of(problem),
-        )
-        with require_sum(measure, "Continuous greedy")._open_term() as term:
-            rounded_lists(problem, term, *memory, *effort, seed, lists)
+        memory = PartialList.of(problem), Ascent.of(problem)
+        summed = require_sum(measure, "Continuous greedy")
+        run(rounded_lists, problem, summed, (), *memory, *effort, seed, lists=lists)
         return unproven(lists)
 
     def _scans(self, n_candidates: float, k: int) -> float:
@@ -159,15 +150,9 @@ class Exact(Solver):
         problem = self._with_plan(problem)
         lists = plans(problem)
         LocalSearch()._run_kernel(problem, summed, lists)
-        solution, workspace = unproven(lists), Workspace.of(problem)
-        memory = (
-            PageState.of(problem),
-            Relaxation.of(problem, workspace),
-            Tree.of(problem, workspace),
-        )
-        with summed._open_term() as term:
-            exact_lists(problem, term, workspace, *memory, max_nodes, solution)
-        return Solution(lists, solution.is_proven & is_plan_best(problem))
+        is_proven, memory = unproven(lists).is_proven, (Relaxation.of(problem), Tree.of(problem))
+        run(exact_lists, problem, summed, (), *memory, max_nodes, is_proven, lists=lists)
+        return Solution(lists, is_proven & is_plan_best(problem))
 
     def _scans(self, n_candidates: float, k: int) -> float:
         # Most users need few nodes, and whoever raises the budget has chosen to wait.

@@ -12,6 +12,7 @@ from sk_calib._problem._problem import TIE, Problem
 from sk_calib._utils._checks import few
 from sk_calib.measures._base import Measure
 from sk_calib.solvers._kernels._plan import may_begin
+from sk_calib.solvers._kernels._rules import has_caps_or_quotas
 
 
 class DenseProblem:
@@ -46,10 +47,10 @@ class DenseProblem:
         self.calibration, self.allow_repeats = float(problem.strengths[user]), problem.allow_repeats
 
         items, relevance = problem.items[candidates], problem.relevance[candidates]
-        is_free, shown, shown_weights = np.ones(len(items), np.bool_), items[:0], relevance[:0]
+        is_free, shown_weights = np.ones(len(items), np.bool_), problem.shown_weights
+        shown = problem.shown_items[user] if len(shown_weights) else items[:0]
         if (constraints := problem.constraints) is not None:
             is_free = constraints.pins[candidates] < 0
-            shown, shown_weights = constraints.shown_items[user], constraints.shown_weights
         self._plan, self._free = plan.copy(), is_free.nonzero()[0]
         listed = plan.clip(0) if self.allow_repeats else plan[plan >= 0]
         self._slots, pins = is_free[listed].nonzero()[0], (~is_free[listed]).nonzero()[0]
@@ -102,7 +103,7 @@ class DenseProblem:
     def _may_begin(self, chosen: list[int]) -> bool:
         """Whether the rules allow these first positions."""
         problem = self._problem
-        return problem.constraints is None or may_begin(problem, self._user, self._plan, chosen)
+        return not has_caps_or_quotas(problem) or may_begin(problem, self._user, self._plan, chosen)
 
     def _checked(self, indices: Any, source: str, *, is_whole: bool) -> list[int]:
         is_ordered = np.iterable(indices) and not isinstance(indices, set | frozenset)

@@ -20,7 +20,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from sk_calib._problem._constraints import BEST, GAVE_UP, NONE_IS_FULL, Constraints
 from sk_calib._problem._problem import Problem
 from sk_calib.solvers._kernels._arrange import Draft, arrange
-from sk_calib.solvers._kernels._plan import MAX_BACKTRACKS, search_plans
+from sk_calib.solvers._kernels._plan import MAX_BACKTRACKS, lists_around_pins, search_plans
+from sk_calib.solvers._kernels._rules import has_caps_or_quotas
 
 _MOST_VARIABLES = 20_000  # candidates that the integer program chooses from
 _MOST_NODES = 1000  # of its search
@@ -34,7 +35,10 @@ def with_plan(problem: Problem, patience: int = MAX_BACKTRACKS) -> Problem:
     constraints = problem.constraints
     if constraints is None or len(constraints.plans):
         return problem
-    lists, outcomes = search_plans(problem, MAX_BACKTRACKS, goes_on=False)
+    if has_caps_or_quotas(problem):
+        lists, outcomes = search_plans(problem, MAX_BACKTRACKS, goes_on=False)
+    else:
+        lists, outcomes = lists_around_pins(problem), np.zeros(problem.n_users, np.int8)
     for user in outcomes.nonzero()[0].tolist():
         if not problem.stop[0]:
             own = problem.of_users(np.array([user]))
@@ -55,6 +59,11 @@ def is_plan_best(problem: Problem) -> np.ndarray:
     return (
         np.ones(problem.n_users, np.bool_) if constraints is None else constraints.outcomes == BEST
     )
+
+
+def compile_hard_plans(problem: Problem) -> None:
+    """Run what takes over where the search gives up. The problem has one user, and a window."""
+    _hard_plan(problem, True, MAX_BACKTRACKS)
 
 
 def _hard_plan(problem: Problem, may_be_full: bool, patience: int) -> tuple[np.ndarray, int]:
@@ -115,7 +124,10 @@ class HardPage:
         groups = np.array([pd.factorize(row)[0] + 1 for row in keys], np.int64).reshape(keys.shape)
         groups[keys < 0] = 0
         pinned, free = np.flatnonzero(rules.pins >= 0), np.flatnonzero(rules.pins < 0)
-        length, span = min(len(problem.weights), n), len(problem.weights) + len(rules.shown_weights)
+        length, span = (
+            min(len(problem.weights), n),
+            len(problem.weights) + len(problem.shown_weights),
+        )
         limits, windows = rules.cap_limits.clip(max=span), rules.cap_windows.clip(max=span)
         # Of candidates that the rules cannot tell apart, a page needs only the best few.
         values = pd.DataFrame(np.vstack([groups[:, free], rules.quota_flags[:, free]]).T)
@@ -181,7 +193,7 @@ class HardPage:
     def arranged(self, chosen: np.ndarray) -> np.ndarray | None:
         """A list of the pins and as many others, with the same standing; or None."""
         n_shown, n_pins, n = (
-            len(self.rules.shown_weights),
+            len(self.problem.shown_weights),
             len(self.pinned),
             len(self.problem.items),
         )

@@ -48,7 +48,7 @@ WAYS = pytest.mark.parametrize("way", [by_table, by_request, by_arrays])
 @pytest.mark.parametrize("mask", [-1e9, -1024, -99])
 def test_a_finite_mask(way, mask):
     items, scores = [1, 2, 3, 5, 6, 7], np.array([mask, 0.9, 0.8, mask, 0.2, 0.1])
-    with pytest.warns(InputWarning, match='minus infinity.* score_scaling="rank"'):
+    with pytest.warns(InputWarning, match=r'minus infinity.* score_scaling="rank"'):
         assert way(items, scores, calibration=0.3) == [2, 6]
     assert way(items, np.where(scores < 0, -np.inf, scores), calibration=0.3) == [2, 3]
     assert way(items, scores, calibration=0.2, score_scaling="rank") == [2, 3]
@@ -78,11 +78,11 @@ def test_true_scores_with_long_tails_are_not_doubted(way, scores):
 
 def test_distances_from_a_vector_search():
     ids, distances = [[2, 3, 6, 7, -1]], np.array([[0.1, 0.2, 0.8, 0.9, 3.4e38]])
-    with pytest.warns(InputWarning, match='columns={"rank": "distance"}'):
+    with pytest.warns(InputWarning, match=r'columns={"rank": "distance"}'):
         found = candidates_from_arrays([1], ids, distances).rename(columns={"score": "distance"})
-    with pytest.raises(ValueError, match='columns={"rank": "distance"}'):
+    with pytest.raises(ValueError, match=r'columns={"rank": "distance"}'):
         model().transform(found)
-    with pytest.warns(InputWarning, match='columns={"rank": "distance"}'):
+    with pytest.warns(InputWarning, match=r'columns={"rank": "distance"}'):
         model(columns={"score": "distance"}).transform(found)
     lists = model(columns={"rank": "distance"}).transform(found)
     negated = model().transform(candidates_from_arrays([1], ids, -distances))

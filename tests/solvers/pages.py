@@ -143,8 +143,6 @@ def as_paged_problem(pages):
 
     pins = [page.pins.get(i, -1) for page in pages for i in range(len(page.case.genres))]
     constraints = Constraints(
-        both.items[n_rows:].reshape(by_shown),
-        first.shown_weights.copy(),
         np.array(pins, np.int32),
         stacked("caps", 0, np.int32, n_caps, n_rows),
         stacked("caps", 1, np.int32, n_caps, *by_shown),
@@ -152,4 +150,8 @@ def as_paged_problem(pages):
         stacked("quotas", 0, np.bool_, len(first.quotas), n_rows),
         np.array([count for _, count in first.quotas], np.int64),
     )
-    return problem._replace(constraints=constraints)
+    shown = {
+        "shown_items": both.items[n_rows:].reshape(by_shown),
+        "shown_weights": first.shown_weights.copy(),
+    }
+    return problem._replace(constraints=constraints, **shown)

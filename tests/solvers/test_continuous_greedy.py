@@ -12,8 +12,9 @@ from sk_calib.solvers._kernels._matroid import (
     round_by_pipage,
     uniform,
 )
+from sk_calib.solvers._kernels._running import run
 from sk_calib.solvers._kernels._scan import PartialList
-from sk_calib.solvers._kernels._workspace import Workspace, load_user
+from sk_calib.solvers._kernels._workspace import load_user, task_of
 from tests import naive
 from tests.measures.catalog import FORMULAS, SUMMED
 from tests.solvers.cases import as_problem, draw_case, generator
@@ -22,9 +23,9 @@ both_matroids = pytest.mark.parametrize("repeats", [False, True], ids=["laminar"
 
 
 @kernel
-def _climb(problem, term, workspace, partial, climb, n_steps, n_samples, point, unit):
+def _climb(task, partial, climb, n_steps, n_samples, unit, point):
     """Ascend; then, if `unit` is not 0, estimate the gradient at `point` instead."""
-    user = load_user(problem, term, 0, workspace, None, point[0])
+    user = load_user(task_of(task), 0)
     ascend(user, partial, climb, n_steps, n_samples)
     if unit:
         for i in range(point.shape[0]):
@@ -43,9 +44,8 @@ def run_climb(case, name, n_steps, n_samples, point=None, unit=0):
     problem = as_problem([case])
     climb = Ascent.of(problem)
     point = np.zeros_like(climb.point) if point is None else point
-    with SUMMED[name][0]._open_term() as term:
-        memory = Workspace.of(problem), PartialList.of(problem), climb
-        _climb(problem, term, *memory, n_steps, n_samples, point, unit)
+    given = PartialList.of(problem), climb, n_steps, n_samples, unit
+    run(_climb, problem, SUMMED[name][0], (), *given, lists=point)
     return climb
 
 

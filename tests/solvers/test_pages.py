@@ -9,7 +9,7 @@ from sk_calib._problem._constraints import BEST
 from sk_calib.solvers import ContinuousGreedy, Exact, Greedy, LocalSearch, Solver
 from sk_calib.solvers._evaluation import evaluate, upper_bounds
 from sk_calib.solvers._kernels._plan import search_plans
-from sk_calib.solvers._planning import HardPage
+from sk_calib.solvers._planning import HardPage, plans
 from tests.measures.catalog import MEASURES
 from tests.solvers.cases import as_problem, generator
 from tests.solvers.pages import as_paged_problem, draw_page, draw_shape, small_pages
@@ -62,6 +62,8 @@ def test_the_fast_solvers_meet_what_can_be_met_and_come_close(name, solver, shar
 def test_a_search_that_gave_up_leaves_a_valid_plan_that_is_not_called_best():
     n_worse = 0
     for page in small_pages("hellinger", COUNTS["hellinger"]):
+        if not (page.caps or page.quotas):  # such a page needs no search
+            continue
         problem = as_paged_problem([page])
         lists, outcomes = search_plans(problem, 1, goes_on=True)
         chosen = lists[lists >= 0].tolist()
@@ -137,6 +139,17 @@ def test_a_list_is_valid_and_does_not_depend_on_the_other_users(solver):
             assert pages[user].is_valid(together[together >= 0].tolist())
             alone = solver._solve(problem.of_users(np.array([user])), measure, 0)
             assert alone.lists[0].tolist() == together.tolist()
+
+
+@pytest.mark.parametrize("solver", [Greedy(), LocalSearch()], ids=str)
+def test_a_page_without_caps_gives_what_it_would_under_idle_ones(solver):
+    measure = MEASURES["hellinger"][0]
+    for page in small_pages("hellinger", 100, False):
+        idle = replace(page, quotas=[(np.ones(len(page.case.genres), bool), 0)])
+        problems = [as_paged_problem([page]), as_paged_problem([idle])]
+        problems += [] if page.pins else [problems[0]._replace(constraints=None)]
+        assert len({str(solver._solve(each, measure, 0).lists) for each in problems}) == 1
+        assert len({str(plans(each)) for each in problems}) == 1
 
 
 @pytest.mark.parametrize("solver", [Greedy(), LocalSearch()], ids=str)

@@ -1,15 +1,16 @@
 """Local search under a budget for relevance, with each user loaded once for all tries."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sk_calib._problem._problem import TIE, Problem
 from sk_calib._utils._jit import inlined, kernel
-from sk_calib.measures._terms import Term
 from sk_calib.solvers._kernels._greedy import fill_greedily
 from sk_calib.solvers._kernels._local_search import Exchange, improve
-from sk_calib.solvers._kernels._page import PageState, write_list
+from sk_calib.solvers._kernels._rules import (
+    close_page,
+)
 from sk_calib.solvers._kernels._scan import PartialList
 from sk_calib.solvers._kernels._user import (
     UserProblem,
@@ -18,7 +19,7 @@ from sk_calib.solvers._kernels._user import (
     sum_of_terms,
     weigh_list,
 )
-from sk_calib.solvers._kernels._workspace import Workspace, load_user
+from sk_calib.solvers._kernels._workspace import load_user, task_of
 
 N_TRIES = 9
 
@@ -37,38 +38,34 @@ class Budget(NamedTuple):
 
 @kernel
 def lists_within_budget(
-    problem: Problem,
-    term: Term,
-    workspace: Workspace,
-    page: PageState | None,
-    partial: PartialList,
-    exchange: Exchange,
+    task: Any,
+    of_partial: Any,
+    of_exchange: Any,
     budget: Budget,
     lists: np.ndarray,
 ) -> None:
     """`lists` come as the base lists."""
+    problem, partial, exchange = task_of(task), PartialList(*of_partial), Exchange(*of_exchange)
     for u in range(len(lists)):
         best, strength = lists[u], 0.0
-        user = load_user(problem, term, u, workspace, page, best)
+        user = load_user(problem, u)
         _copy(user, best, budget.base)
         # Starting each try from the last one's list takes half the time. Where the result is below
         # greedy's, and so has no guarantee, the search is repeated with a new start for each try.
         for starts_anew in (False, True):
             strength = _bisect(
-                user, partial, page, exchange, budget, problem.strengths[u], starts_anew, best
+                user, partial, exchange, budget, problem.strengths[u], starts_anew, best
             )
-            if _matches_greedy(at_strength(user, strength), partial, page, exchange, budget, best):
+            if _matches_greedy(at_strength(user, strength), partial, exchange, budget, best):
                 break
         budget.strengths[u] = strength
-        if page is not None:
-            write_list(page, best, best)
+        close_page(user.rules, u)
 
 
 @inlined
 def _bisect(
     user: UserProblem,
     partial: PartialList,
-    page: PageState | None,
     exchange: Exchange,
     budget: Budget,
     highest: float,
@@ -82,9 +79,9 @@ def _bisect(
     for n_tries in range(N_TRIES):
         weighed = at_strength(user, strength)
         if starts_anew or not n_tries:
-            fill_greedily(weighed, partial, page, tried)
-        improve(weighed, partial, page, exchange, tried)
-        order_equal_weights(user.weights, page, tried)
+            fill_greedily(weighed, partial, tried)
+        improve(weighed, partial, exchange, tried)
+        order_equal_weights(user, tried)
         overlap, relevance = _parts(user, exchange, tried)
         if base_relevance > 0 and relevance / base_relevance < budget.least_kept:
             high = strength
@@ -103,12 +100,11 @@ def _bisect(
 def _matches_greedy(
     user: UserProblem,
     partial: PartialList,
-    page: PageState | None,
     exchange: Exchange,
     budget: Budget,
     chosen: np.ndarray,
 ) -> bool:
-    fill_greedily(user, partial, page, budget.tried)
+    fill_greedily(user, partial, budget.tried)
     overlap, relevance = _parts(user, exchange, chosen)
     its_overlap, its_relevance = _parts(user, exchange, budget.tried)
     lead = user.relevance_weight * (relevance - its_relevance)

@@ -1,21 +1,20 @@
 """Climbing the multilinear extension, and rounding the point that is reached."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sk_calib._problem._problem import Problem
 from sk_calib._utils._jit import inlined, kernel, subroutine
-from sk_calib.measures._terms import Term, fill
+from sk_calib.measures._terms import fill
 from sk_calib.solvers._kernels._matroid import (
     add_best_basis,
     basis_to_list,
     round_by_pipage,
     uniform,
 )
-from sk_calib.solvers._kernels._page import (
-    PageState,
-    write_list,
+from sk_calib.solvers._kernels._rules import (
+    close_page,
 )
 from sk_calib.solvers._kernels._scan import PartialList, gain, start_list, weigh_pairs
 from sk_calib.solvers._kernels._user import (
@@ -24,7 +23,7 @@ from sk_calib.solvers._kernels._user import (
     move_mass,
     order_equal_weights,
 )
-from sk_calib.solvers._kernels._workspace import Workspace, load_user
+from sk_calib.solvers._kernels._workspace import load_user, task_of
 
 
 class Ascent(NamedTuple):
@@ -49,10 +48,7 @@ class Ascent(NamedTuple):
 
 @kernel
 def rounded_lists(
-    problem: Problem,
-    term: Term,
-    workspace: Workspace,
-    page: PageState | None,
+    task: Any,
     partial: PartialList,
     ascent: Ascent,
     n_steps: int,
@@ -60,10 +56,11 @@ def rounded_lists(
     seed: int,
     lists: np.ndarray,
 ) -> None:
+    problem = task_of(task)
     for u in range(len(lists)):
         if problem.strengths[u] == 0:
             continue  # the base order is the contract
-        user = load_user(problem, term, u, workspace, page, lists[u])
+        user = load_user(problem, u)
         point = ascent.point[: len(user.items), : len(user.weights)]
         ascent.random_state[0] = seed  # anew, so that no list depends on the users before it
         ascend(user, partial, ascent, n_steps, n_samples)
@@ -71,9 +68,8 @@ def rounded_lists(
             return
         round_by_pipage(point, n_steps, ascent.random_state)
         basis_to_list(point, user.allow_repeats, lists[u])
-        order_equal_weights(user.weights, None, lists[u])
-        if page is not None:
-            write_list(page, lists[u], lists[u])
+        order_equal_weights(user, lists[u])
+        close_page(user.rules, u)
 
 
 @inlined

@@ -1,20 +1,19 @@
 """Branch and bound over the positions, top first."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sk_calib._problem._problem import PROOF_GAP, Problem, Solution
+from sk_calib._problem._problem import PROOF_GAP, Problem
 from sk_calib._utils._jit import inlined, kernel, subroutine
-from sk_calib.measures._terms import Term
-from sk_calib.solvers._kernels._bound import Relaxation, find_smallest_steps, relax
-from sk_calib.solvers._kernels._page import (
-    PageState,
+from sk_calib.solvers._kernels._evaluate import Relaxation, find_smallest_steps, relax
+from sk_calib.solvers._kernels._page import differ_by_rules
+from sk_calib.solvers._kernels._rules import (
     admits,
-    differ_by_rules,
+    close_page,
     lift,
+    page_at,
     put,
-    write_list,
 )
 from sk_calib.solvers._kernels._user import (
     UserProblem,
@@ -22,7 +21,7 @@ from sk_calib.solvers._kernels._user import (
     sum_of_terms,
     weigh_list,
 )
-from sk_calib.solvers._kernels._workspace import Workspace, load_user
+from sk_calib.solvers._kernels._workspace import load_user, room_for_genres, task_of
 
 STEPS_PER_NODE = 16
 
@@ -38,45 +37,44 @@ class Tree(NamedTuple):
     previous_alike: np.ndarray  # by candidate: the last better one with the same genres, or -1
 
     @classmethod
-    def of(cls, problem: Problem, workspace: Workspace) -> "Tree":
+    def of(cls, problem: Problem) -> "Tree":
         n, k = problem.most_candidates, len(problem.weights)
-        fixed, mixes = np.zeros((2, k + 1, len(workspace.target)))
+        fixed, mixes = np.zeros((2, k + 1, room_for_genres(problem)))
         path, previous_alike = np.empty(k, np.int64), np.empty(n, np.int64)
         return cls(path, np.zeros(k + 1), fixed, mixes, np.empty((k, n)), previous_alike)
 
 
 @kernel
 def exact_lists(
-    problem: Problem,
-    term: Term,
-    workspace: Workspace,
-    page: PageState | None,
+    task: Any,
     relaxation: Relaxation,
     tree: Tree,
     max_nodes: int,
-    solution: Solution,
+    is_proven: np.ndarray,
+    lists: np.ndarray,
 ) -> None:
-    for u in range(len(solution.lists)):
+    problem = task_of(task)
+    for u in range(len(lists)):
         if problem.stop[0]:
             return
-        best = solution.lists[u]
-        user = load_user(problem, term, u, workspace, page, best)
+        best = lists[u]
+        user = load_user(problem, u)
         find_smallest_steps(user, relaxation)
         for i in range(len(user.items)):
             relaxation.is_fixed[i], tree.previous_alike[i] = False, -1
         for i in range(len(user.items)):
             alike = user.next_alike[i]
-            if alike >= 0 and (page is None or not differ_by_rules(page, i, alike)):
+            if alike >= 0 and not (
+                user.rules.ask and differ_by_rules(page_at(user.rules.bound), i, alike)
+            ):
                 tree.previous_alike[alike] = i
-        solution.is_proven[u] = _search(user, page, relaxation, tree, max_nodes, best)
-        if page is not None:
-            write_list(page, best, best)
+        is_proven[u] = _search(user, relaxation, tree, max_nodes, best)
+        close_page(user.rules, u)
 
 
 @inlined
 def _search(
     user: UserProblem,
-    page: PageState | None,
     relaxation: Relaxation,
     tree: Tree,
     max_nodes: int,
@@ -91,7 +89,7 @@ def _search(
         tree.fixed[0, genre] = user.start[genre]
     for _ in range(max_nodes):
         if depth < length:
-            _bound_children(user, page, relaxation, tree, depth, bar)
+            _bound_children(user, relaxation, tree, depth, bar)
         else:
             overlap = sum_of_terms(user, tree.fixed[depth], relaxation.terms)
             objective = tree.relevance[depth] + user.overlap_weight * overlap
@@ -104,15 +102,13 @@ def _search(
         while child < 0 and depth > 0:
             depth -= 1
             relaxation.is_fixed[tree.path[depth]] = False
-            if page is not None:
-                lift(page, depth)
+            lift(user.rules, depth)
             child = _next_child(user, tree.child_bounds[depth], bar)
         if child < 0 or user.stop[0]:
             return child < 0
         _descend(user, tree, depth, child)
         relaxation.is_fixed[child] = not user.allow_repeats
-        if page is not None:
-            put(page, child, depth)
+        put(user.rules, child, depth)
         depth += 1
     return False
 
@@ -120,7 +116,6 @@ def _search(
 @inlined
 def _bound_children(
     user: UserProblem,
-    page: PageState | None,
     relaxation: Relaxation,
     tree: Tree,
     depth: int,
@@ -133,7 +128,8 @@ def _bound_children(
     )
     # Of lists that differ only in the order of equal weights, or of alike items, one is enough.
     follows_equal = depth > 0 and weights[depth] == weights[depth - 1]
-    first = tree.path[depth - 1] if follows_equal and (page is None or not page.n.windows) else 0
+    has_windows = user.rules.ask and page_at(user.rules.bound).n.windows
+    first = tree.path[depth - 1] if follows_equal and not has_windows else 0
     for i in range(len(user.items)):
         tree.child_bounds[depth, i] = -np.inf
         waits_for_alike = (
@@ -141,7 +137,7 @@ def _bound_children(
         )
         if lowest <= enough or i < first or relaxation.is_fixed[i] or waits_for_alike:
             continue
-        if page is not None and not admits(page, i, depth):
+        if not admits(user.rules, i, depth):
             continue
         loss = 0.0
         for position in range(depth, len(weights)):

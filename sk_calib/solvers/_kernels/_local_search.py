@@ -1,18 +1,17 @@
 """Replacing and exchanging the items of a list until nothing improves."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sk_calib._problem._problem import TIE, Problem
 from sk_calib._utils._jit import inlined, kernel, subroutine
-from sk_calib.measures._terms import Term, fill
+from sk_calib.measures._terms import fill
 from sk_calib.solvers._kernels._greedy import fill_greedily
-from sk_calib.solvers._kernels._page import (
-    PageState,
+from sk_calib.solvers._kernels._rules import (
+    close_page,
     exchange_slots,
     may_exchange,
-    write_list,
 )
 from sk_calib.solvers._kernels._scan import PartialList, replace
 from sk_calib.solvers._kernels._user import (
@@ -23,7 +22,7 @@ from sk_calib.solvers._kernels._user import (
     priced_value,
     sum_of_terms,
 )
-from sk_calib.solvers._kernels._workspace import Workspace, load_user
+from sk_calib.solvers._kernels._workspace import load_user, room_for_genres, task_of
 
 
 class Exchange(NamedTuple):
@@ -34,43 +33,33 @@ class Exchange(NamedTuple):
     terms: np.ndarray
     values: np.ndarray  # by position
 
-
-def memory_for(problem: Problem) -> tuple[Workspace, PageState | None, PartialList, Exchange]:
-    workspace = Workspace.of(problem)
-    slopes, mass, terms = np.zeros((3, len(workspace.target)))
-    return (
-        workspace,
-        PageState.of(problem),
-        PartialList.of(problem),
-        Exchange(slopes, mass, terms, np.empty(len(workspace.weights))),
-    )
+    @classmethod
+    def of(cls, problem: Problem) -> "Exchange":
+        slopes, mass, terms = np.zeros((3, room_for_genres(problem)))
+        return cls(slopes, mass, terms, np.empty(len(problem.weights)))
 
 
 @kernel
 def local_search_lists(
-    problem: Problem,
-    term: Term,
-    workspace: Workspace,
-    page: PageState | None,
-    partial: PartialList,
-    exchange: Exchange,
+    task: Any,
+    of_partial: Any,
+    of_exchange: Any,
     lists: np.ndarray,
 ) -> None:
+    problem, partial, exchange = task_of(task), PartialList(*of_partial), Exchange(*of_exchange)
     for u in range(len(lists)):
         chosen = lists[u]
-        user = load_user(problem, term, u, workspace, page, chosen)
-        fill_greedily(user, partial, page, chosen)
-        improve(user, partial, page, exchange, chosen)
-        order_equal_weights(user.weights, page, chosen)
-        if page is not None:
-            write_list(page, chosen, chosen)
+        user = load_user(problem, u)
+        fill_greedily(user, partial, chosen)
+        improve(user, partial, exchange, chosen)
+        order_equal_weights(user, chosen)
+        close_page(user.rules, u)
 
 
 @inlined
 def improve(
     user: UserProblem,
     partial: PartialList,
-    page: PageState | None,
     exchange: Exchange,
     chosen: np.ndarray,
 ) -> None:
@@ -83,13 +72,13 @@ def improve(
         if needs_exchanges and n_waited >= patience:
             n_waited, needs_exchanges = (
                 0,
-                _exchange_round(user, partial.mass, page, exchange, chosen),
+                _exchange_round(user, partial.mass, exchange, chosen),
             )
             if needs_exchanges:
                 n_settled = 0
             continue
         n_settled, n_waited = n_settled + 1, n_waited + 1
-        if replace(user, partial, page, chosen, position):
+        if replace(user, partial, chosen, position):
             n_settled, needs_exchanges = 1, True
         position = (position or length) - 1
 
@@ -98,7 +87,6 @@ def improve(
 def _exchange_round(
     user: UserProblem,
     mass: np.ndarray,
-    page: PageState | None,
     exchange: Exchange,
     chosen: np.ndarray,
 ) -> bool:
@@ -121,9 +109,7 @@ def _exchange_round(
             if cap < most:
                 continue
             wins_ties = low < high and up < chosen[best]
-            if (wins_ties or cap > most + TIE) and (
-                page is None or may_exchange(page, upper, lower)
-            ):
+            if (wins_ties or cap > most + TIE) and (may_exchange(user.rules, upper, lower)):
                 for genre in range(len(user.target)):
                     exchange.mass[genre] = mass[genre]
                 move_mass(user, exchange.mass, down, high, low)
@@ -137,7 +123,6 @@ def _exchange_round(
             move_mass(user, mass, down, high, weights[best])
             move_mass(user, mass, chosen[best], weights[best], high)
             chosen[upper], chosen[best] = chosen[best], down
-            if page is not None:
-                exchange_slots(page, upper, best)
+            exchange_slots(user.rules, upper, best)
             values[best], overlap, has_changed = values[upper], best_overlap, True
     return has_changed

@@ -2,9 +2,6 @@
 
 A *slot* is a position of the page that no pin holds. Items are numbered anew: first the free
 candidates in base order, then the pins from the top, then the shown items.
-
-For a problem without constraints, kernels are given None as their page. numba then drops the
-branches that would use it, and compiles nothing of this file.
 """
 
 from typing import Any, NamedTuple
@@ -47,11 +44,12 @@ class PageState(NamedTuple):
     table: np.ndarray
 
     @classmethod
-    def of(cls, problem: Problem) -> "PageState | None":
-        if problem.constraints is None:
-            return None
-        n, k, (n_caps, n_quotas) = problem.capacity, len(problem.weights), problem.constraints.sizes
+    def of(cls, problem: Problem) -> "PageState":
+        assert problem.constraints is not None
+        return cls.with_room(problem.capacity, len(problem.weights), *problem.constraints.sizes)
 
+    @classmethod
+    def with_room(cls, n: int, k: int, n_caps: int, n_quotas: int) -> "PageState":
         def zeros(*shape: int) -> np.ndarray:
             return np.zeros(shape, np.int64)
 
@@ -83,7 +81,7 @@ class PageState(NamedTuple):
 def load_rules(constraints: Constraints, starts: np.ndarray, u: int, page: PageState) -> None:
     """Number a user's items, and read what the rules say of them."""
     first, n_candidates = starts[u], starts[u + 1] - starts[u]
-    n_free, n_pins, n_shown = 0, 0, len(constraints.shown_weights)
+    n_free, n_pins, n_shown = 0, 0, constraints.cap_shown_groups.shape[2]
     for position in range(len(page.positions)):
         page.listed[position] = -1
     for i in range(n_candidates):
@@ -166,11 +164,9 @@ def put(page: PageState, candidate: int, slot: int) -> None:
 
 
 @inlined
-def lift(page: PageState, slot: int) -> int:
-    """Empty a slot, and return who held it."""
+def lift(page: PageState, slot: int) -> None:
     candidate, page.listed[page.positions[slot]] = page.listed[page.positions[slot]], -1
     _count(page, candidate, -1)
-    return candidate
 
 
 @inlined
@@ -183,8 +179,8 @@ def _count(page: PageState, item: int, change: int) -> None:
 
 
 @inlined
-def admits(page: PageState, candidate: int, slot: int) -> bool:
-    """Whether a candidate may take the first empty slot, and leave hope of meeting the goals."""
+def may_admit(page: PageState, candidate: int) -> bool:
+    """The quick part of the test whether a candidate may take the first empty slot."""
     if page.is_listed[candidate]:
         return False
     for cap in range(len(page.limits)):
@@ -195,8 +191,19 @@ def admits(page: PageState, candidate: int, slot: int) -> bool:
     for quota in range(len(page.goals) - 1):
         if page.counts[quota] + page.flags[quota, candidate] + n_left < page.goals[quota]:
             return False
-    if not page.n.windows and (not n_left or len(page.limits) + len(page.goals) <= 2):
-        return True  # under one such rule, every start can be finished
+    return True
+
+
+@inlined
+def needs_foresight(page: PageState) -> bool:
+    """Under a single cap or quota every start can be finished, and the last slot ends the page."""
+    is_last = page.goals[-1] - page.counts[-1] == 1
+    return bool(page.n.windows or not (is_last or len(page.limits) + len(page.goals) <= 2))
+
+
+@inlined
+def leaves_hope(page: PageState, candidate: int, slot: int) -> bool:
+    """The slow part: whether it keeps the windows, and the goals may still be met."""
     put(page, candidate, slot)
     is_fine = _keeps_windows(page, slot) and may_finish(page)
     lift(page, slot)
@@ -274,8 +281,6 @@ def exchange_slots(page: PageState, a: int, b: int) -> None:
 
 @inlined
 def may_exchange(page: PageState, a: int, b: int) -> bool:
-    if not page.n.windows:
-        return True
     exchange_slots(page, a, b)
     is_fine = _keeps_windows(page, a) and _keeps_windows(page, b)
     exchange_slots(page, a, b)

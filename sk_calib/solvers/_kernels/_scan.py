@@ -8,7 +8,11 @@ from sk_calib._problem._item_genres import MIN_PAIRS
 from sk_calib._problem._problem import TIE, Problem
 from sk_calib._utils._jit import inlined
 from sk_calib.measures._terms import fill
-from sk_calib.solvers._kernels._page import PageState, admits, lift, put
+from sk_calib.solvers._kernels._rules import (
+    admits,
+    lift,
+    put,
+)
 from sk_calib.solvers._kernels._user import UserProblem, index, move_mass, on_grid
 
 _LANES = 8  # the measure is asked for whole vectors of values, so that no scalar loop follows
@@ -131,9 +135,7 @@ def _sum_at(gains: np.ndarray, places: np.ndarray, group: Any, total: float) -> 
 
 
 @inlined
-def best_candidate(
-    user: UserProblem, partial: PartialList, page: PageState | None, position: int, holder: int
-) -> int:
+def best_candidate(user: UserProblem, partial: PartialList, position: int, holder: int) -> int:
     """Whichever of `holder` and the free candidates gains most; ties go to the better base rank."""
     weight = user.weights[position]
     weigh_pairs(user, partial, weight)
@@ -150,8 +152,8 @@ def best_candidate(
         else:
             return best
         candidate, first_unseen = partial.best_free[profile], profile + 1
-        if page is not None:
-            while value >= bar and not admits(page, candidate, position):
+        if user.rules.ask:
+            while value >= bar and not admits(user.rules, candidate, position):
                 candidate = user.next_alike[candidate]
                 relevance = user.relevance[candidate] if candidate >= 0 else np.nan
                 value = gain(partial, profile, scale * relevance)
@@ -163,18 +165,15 @@ def best_candidate(
 def replace(
     user: UserProblem,
     partial: PartialList,
-    page: PageState | None,
     chosen: np.ndarray,
     position: int,
 ) -> bool:
     """Give one position of a full list to its best free candidate; tell whether that changed it."""
     holder, weight = chosen[position], user.weights[position]
     move_mass(user, partial.mass, holder, weight, 0.0)
-    if page is not None:
-        lift(page, position)
-    best = best_candidate(user, partial, page, position, holder)
-    if page is not None:
-        put(page, best, position)
+    lift(user.rules, position)
+    best = best_candidate(user, partial, position, holder)
+    put(user.rules, best, position)
     move_mass(user, partial.mass, best, 0.0, weight)
     if best != holder:
         set_taken(user, partial, holder, False)

@@ -6,11 +6,7 @@ import numpy as np
 
 from sk_calib._utils._jit import inlined
 from sk_calib.measures._terms import Term, fill
-from sk_calib.solvers._kernels._page import (
-    PageState,
-    exchange_slots,
-    may_exchange,
-)
+from sk_calib.solvers._kernels._rules import Rules, exchange_slots, may_exchange
 
 # Indices are unsigned where speed counts: numba tests a signed one for counting from the end.
 index = np.uint64
@@ -26,6 +22,7 @@ class UserProblem(NamedTuple):
     relevance_weight: float  # 1 - c
     overlap_weight: float  # c times overlap_scale
     term: Term
+    rules: Rules
     weights: np.ndarray  # by position; they sum to 1, with those of shown and pinned items
     start: np.ndarray  # by genre: the mass of those items
     start_relevance: float
@@ -121,14 +118,14 @@ def priced_value(user: UserProblem, prices: np.ndarray, candidate: int) -> float
 
 
 @inlined
-def order_equal_weights(weights: np.ndarray, page: PageState | None, chosen: np.ndarray) -> None:
+def order_equal_weights(user: UserProblem, chosen: np.ndarray) -> None:
     """Put the items at positions of equal weight in base order, as far as the rules allow."""
+    weights = user.weights
     for position in range(1, len(weights)):
         j = position
         while j > 0 and weights[j - 1] == weights[j] and chosen[j - 1] > chosen[j]:
-            if page is not None:
-                if not may_exchange(page, j - 1, j):
-                    break
-                exchange_slots(page, j - 1, j)
+            if not may_exchange(user.rules, j - 1, j):
+                break
+            exchange_slots(user.rules, j - 1, j)
             chosen[j - 1], chosen[j] = chosen[j], chosen[j - 1]
             j -= 1

@@ -5,15 +5,43 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sk_calib._problem._item_genres import MIN_PAIRS, ItemGenres
-from sk_calib._problem._problem import Problem
-from sk_calib._utils._jit import inlined, subroutine
+from sk_calib._problem._problem import Problem, Targets
+from sk_calib._utils._jit import inlined
 from sk_calib.measures._terms import Term, fill
-from sk_calib.solvers._kernels._page import (
-    PageState,
-    load_rules,
-    read_list,
-)
+from sk_calib.solvers._kernels._rules import Rules, open_page, page_at
 from sk_calib.solvers._kernels._user import UserProblem, index, on_grid, total
+
+
+class Task(NamedTuple):
+    """What every solver's kernel is given: a `Problem`, with its measure and rules by address."""
+
+    genres: ItemGenres
+    targets: Targets
+    starts: np.ndarray
+    items: np.ndarray
+    relevance: np.ndarray
+    strengths: np.ndarray
+    weights: np.ndarray
+    allow_repeats: bool
+    stop: np.ndarray
+    shown_items: np.ndarray
+    shown_weights: np.ndarray
+    term: Term
+    rules: Rules
+    workspace: "Workspace"
+
+
+@inlined
+def task_of(fields: Any) -> Task:
+    """Kernels take plain tuples, since each named one adds microseconds to a call."""
+    genres, targets, arrays, term, rules, workspace = fields
+    named = Term(*term), Rules(*rules), Workspace(*workspace)
+    return Task(*((ItemGenres(*genres), Targets(*targets)) + arrays + named))  # noqa: RUF005
+
+
+def room_for_genres(problem: Problem) -> int:
+    """A user's own, one that stands for the worthless ones, and places that are written ahead."""
+    return problem.genres.n_genres + 3
 
 
 class Workspace(NamedTuple):
@@ -50,30 +78,29 @@ class Workspace(NamedTuple):
             perfect_terms=np.empty(n_genres),
             weights=np.empty(len(problem.weights)),
             start=np.zeros(n_genres + 1),
-            target=np.zeros(n_genres + 2),  # load_user writes one place ahead
+            target=np.zeros(room_for_genres(problem)),
             pair_genres=np.empty(n_pairs, np.uint32),
             used_pairs=np.empty(n_pairs + 1, np.uint32),
         )
 
 
 @inlined
-def load_user(
-    problem: Problem,
-    term: Term,
-    u: int,
-    workspace: Workspace,
-    page: PageState | None,
-    chosen: np.ndarray,
-) -> UserProblem:
-    """On a page, `chosen` is a finished list. It is rewritten as an item for each slot."""
+def load_user(problem: Task, u: int) -> UserProblem:
+    """Under constraints the user's list must be a finished one, and `close_page` must follow."""
+    term, rules, workspace = problem.term, problem.rules, problem.workspace
     catalog, targets = problem.genres, problem.targets
     candidates = slice(problem.starts[u], problem.starts[u + 1])
     wanted = slice(targets.starts[u], targets.starts[u + 1])
     target_genres, target_shares = targets.genres[wanted], targets.shares[wanted]
     items, relevance = problem.items[candidates], problem.relevance[candidates]
-    if page is not None:
-        _load_page(problem, problem.constraints, u, page, chosen)
+    length, pinned = len(problem.weights), items[:0]
+    if rules.lay:
+        open_page(rules, u)
+        page = page_at(rules.bound)
         items, relevance = page.items[: page.n.free], page.relevance[: page.n.free]
+        length, pinned = page.goals[-1], page.items[page.n.free : page.n.free + page.n.pins]
+    elif not problem.allow_repeats:
+        length = min(length, len(items))
 
     n_profiles, n_used = _link_alike(catalog.profiles, items, workspace), 0
     for profile in range(n_profiles):
@@ -85,10 +112,10 @@ def load_user(
             n_used = _use(workspace.is_used, workspace.used_pairs, n_used, pair)
         for entry in range(begin + index(MIN_PAIRS), end):
             n_used = _use(workspace.is_used, workspace.used_pairs, n_used, catalog.pairs[entry])
-    if page is not None:
-        for item in range(page.n.free, page.n.free + page.n.pins + page.n.shown):
-            for entry in _entries_of(catalog, page.items[item]):
-                n_used = _use(workspace.is_used, workspace.used_pairs, n_used, catalog.pairs[entry])
+    for at in range(len(pinned) + len(problem.shown_weights)):
+        item = pinned[at] if at < len(pinned) else problem.shown_items[u, at - len(pinned)]
+        for entry in _entries_of(catalog, item):
+            n_used = _use(workspace.is_used, workspace.used_pairs, n_used, catalog.pairs[entry])
 
     for t in range(len(target_genres)):
         workspace.full_target[target_genres[t]] = target_shares[t]
@@ -108,16 +135,7 @@ def load_user(
     for t in range(len(target_genres)):
         workspace.full_target[target_genres[t]] = 0
 
-    if page is None:
-        length, start_relevance = len(problem.weights), 0.0
-        if not problem.allow_repeats:
-            length = min(length, len(items))
-        attention = total(problem.weights, length)
-        for position in range(length):
-            workspace.weights[position] = problem.weights[position] / attention
-    else:
-        length = page.n.slots
-        start_relevance = _weigh_page(problem, problem.constraints, page, workspace, n_genres)
+    start_relevance = _weigh_positions(problem, u, length, n_genres)
 
     scale = 1.0
     if term.needs_rescaling:
@@ -136,7 +154,8 @@ def load_user(
         1 - problem.strengths[u],
         problem.strengths[u] * scale,
         term,
-        workspace.weights[:length],
+        rules,
+        workspace.weights[: length - len(pinned)],
         workspace.start,
         start_relevance,
         relevance,
@@ -156,43 +175,30 @@ def load_user(
     )
 
 
-@subroutine
-def _load_page(
-    problem: Problem, constraints: Any, u: int, page: PageState, chosen: np.ndarray
-) -> None:
-    load_rules(constraints, problem.starts, u, page)
-    read_list(page, constraints.quota_counts, chosen)
-    for slot in range(page.n.slots):
-        chosen[slot] = page.planned[slot]
-    n_candidates = page.n.free + page.n.pins
-    for i in range(n_candidates):
-        row = problem.starts[u] + page.origins[i]
-        page.items[i], page.relevance[i] = problem.items[row], problem.relevance[row]
-    for position in range(page.n.shown):
-        page.items[n_candidates + position] = constraints.shown_items[u, position]
-        page.relevance[n_candidates + position] = 0.0
-
-
-@subroutine
-def _weigh_page(
-    problem: Problem, constraints: Any, page: PageState, workspace: Workspace, n_genres: int
-) -> float:
-    """Set the slots' weights and the starting mix; return the relevance of the pins."""
-    shown, length, relevance, slot = constraints.shown_weights, page.goals[-1], 0.0, 0
-    attention = total(shown, len(shown)) + total(problem.weights, length)
+@inlined
+def _weigh_positions(problem: Task, u: int, length: int, n_genres: int) -> float:
+    """Set the weights of the open positions, and the starting mix; return the pins' relevance."""
+    workspace, catalog, shown = problem.workspace, problem.genres, problem.shown_weights
+    attention, relevance, slot = total(shown, len(shown)) + total(problem.weights, length), 0.0, 0
     for genre in range(n_genres):
         workspace.start[genre] = 0.0
     for at in range(len(shown) + length):
         weight = (shown[at] if at < len(shown) else problem.weights[at - len(shown)]) / attention
-        if page.listed[at] < 0:
+        if at < len(shown):
+            item = problem.shown_items[u, at]
+        elif problem.rules.lay and page_at(problem.rules.bound).listed[at] >= 0:
+            page = page_at(problem.rules.bound)
+            item = page.items[page.listed[at]]
+            relevance += weight * page.relevance[page.listed[at]]
+        else:
             workspace.weights[slot] = weight
             slot += 1
             continue
-        relevance += weight * page.relevance[page.listed[at]]
-        for entry in _entries_of(problem.genres, page.items[page.listed[at]]):
-            pair = problem.genres.pairs[entry]
-            mass = on_grid(weight * problem.genres.pair_shares[pair])
-            workspace.start[workspace.pair_genres[pair]] += mass
+        for entry in _entries_of(catalog, item):
+            pair = catalog.pairs[entry]
+            workspace.start[workspace.pair_genres[pair]] += on_grid(
+                weight * catalog.pair_shares[pair]
+            )
     return relevance
 
 
