@@ -98,6 +98,7 @@ def test_grid_search(capsys):
     assert numbers(r"^ +(\d+) +\d+ +\S", out).tolist() == [*range(1, 11)]
 
 
+@pytest.mark.slow
 def test_two_stage(capsys):
     two_stage.main()
     out = capsys.readouterr().out

@@ -36,7 +36,8 @@ all_rules = [None, [Pin({{ids[3]: 5}}), Exclude({{ids[0]}})]]
 if params.get("solver") != "continuous_greedy":
     all_rules += [[AtMost(1, "shop", within=2), AtLeast(2, "new"), AtMost(1, where="new")]]
 
-with event.install_recorder("numba:compile") as compiled:
+# numba takes this lock to compile, and also to load from its cache.
+with event.install_recorder("numba:compiler_lock") as compiled:
     for rules in all_rules:
         for blend in None, {{genre: 0.2}}, {{genre: 1}}:
             options = dict(rules=rules, blend=blend)
@@ -56,7 +57,7 @@ with event.install_recorder("numba:compile") as compiled:
         for seed in range(12):  # some of these pages are hard
             case = LargePage.random(seed, has_windows=True)
             case.serve(case.model())
-print(sorted({{str(each.data["dispatcher"]) for _, each in compiled.buffer}}))
+print(len(compiled.buffer))
 """
 
 
@@ -78,7 +79,8 @@ print(sorted({{str(each.data["dispatcher"]) for _, each in compiled.buffer}}))
 )
 def test_after_warm_up_no_call_compiles(tmp_path, as_id, params):
     code = EVERY_CALL.format(as_id=as_id, params=params, path=str(tmp_path / "model"))
-    assert run(code, NUMBA_CACHE_DIR=str(tmp_path)) == ["[]"]
+    empty_cache = {"NUMBA_CACHE_DIR": str(tmp_path)} if params == "{}" else {}
+    assert run(code, **empty_cache) == ["0"]
 
 
 def test_it_changes_nothing_and_speaks_only_if_verbose(capsys):
