@@ -11,6 +11,8 @@ from examples.benchmarks.traffic import Client, broken_rules, load, running_serv
 from examples.benchmarks.workload import Workload, generated_candidates
 from sk_calib.datasets import make_interactions
 
+pytestmark = pytest.mark.slow  # the service runs in an interpreter of its own
+
 
 @pytest.fixture(scope="module")
 def model(tmp_path_factory):

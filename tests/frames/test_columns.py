@@ -389,6 +389,7 @@ print("done")
 """
 
 
+@pytest.mark.slow
 def test_polars_without_pyarrow():
     run = subprocess.run([sys.executable, "-c", WITHOUT_PYARROW], capture_output=True, text=True)
     assert run.stdout.strip() == "done", run.stderr

@@ -332,6 +332,7 @@ def test_nested_cross_validation(data, scoring):
     assert ours.tolist() == stock.tolist()
 
 
+@pytest.mark.slow
 def test_two_processes(data):
     grid = {**STRENGTHS, "base__n_candidates": [15, 30]}
     search = same_search(pipeline(data), grid, data.interactions, n_jobs=2)

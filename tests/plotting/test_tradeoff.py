@@ -102,6 +102,7 @@ def test_refusals_open_no_figure():
     assert not plt.get_fignums()
 
 
+@pytest.mark.slow
 def test_matplotlib_is_needed_only_to_plot():
     code = (
         "import sys; sys.modules['matplotlib'] = None\n"

@@ -120,6 +120,7 @@ def even_candidates(table):
     return table[~table["is_candidate"] | (table["item_id"] % 2 == 0)]
 
 
+@pytest.mark.slow
 def test_cross_validate_and_a_search_in_worker_processes():
     data, cv = generated(), UserHoldout(2, random_state=0)
     reranker = CalibratedReranker(data.items, measure=PowerOverlap(0.8))

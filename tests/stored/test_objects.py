@@ -29,6 +29,7 @@ def test_every_stored_object_opens_whole(path, is_stored_again):
     assert stored["by_reference"] == [*functions, sk_calib.InputWarning]
 
 
+@pytest.mark.slow
 def test_the_oldest_file_opens_before_the_package_is_imported():
     code = f"import pickle; print(len(pickle.load(open({str(FILES[0])!r}, 'rb'))['rankings']))"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=FOLDER.parents[1]) == b"3\n"

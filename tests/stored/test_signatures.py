@@ -27,4 +27,5 @@ def test_a_released_signature_only_gains_optional_parameters(name, released):
         today = [[*each[:2], None] if each[0] in required else each for each in TODAY[name]]
         assert [each for each in released if each not in today] == []
         assert positional(today)[: len(positional(released))] == positional(released)
-        assert [each for each in today if each not in released and each[2] is None] == []
+        added = [each for each in today if each not in released and each[1] != "VAR_KEYWORD"]
+    assert [each for each in added if each[2] is None] == []

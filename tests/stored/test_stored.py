@@ -50,6 +50,7 @@ def test_a_file_with_rules_keeps_its_rule_columns(version):
         assert_frame_equal(model.predict(CANDIDATES), expected)
 
 
+@pytest.mark.slow
 def test_another_process_gives_identical_lists(models, tmp_path):
     (tmp_path / "pickled").write_bytes(pickle.dumps(models))
     joblib.dump(models, tmp_path / "dumped")
