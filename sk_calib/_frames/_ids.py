@@ -103,7 +103,9 @@ def joined_ids(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def near_twins(values: list[Any]) -> list[Any]:
     """Two of some distinct values that differ only in case, in outer spaces, or in being text."""
     texts = [value for value in values if isinstance(value, str)]
-    if not texts:
+    whole = "".join(texts)
+    is_one_case = whole == whole.lower() or whole == whole.upper()
+    if not texts or (len(texts) == len(values) and is_one_case and whole.split() == [whole]):
         return []
     # Short codes, such as "aB3" and "Ab3", do differ by case alone.
     sample = texts[:: len(texts) // 200 + 1]

@@ -482,3 +482,10 @@ def engine_of(
     reranker._fitted_model()
     model, recommender = itemgetter("_model", "recommender_")(vars(reranker))
     return engine_for(reranker, model, recommender, k, rules, blend)
+
+
+def counting_rows_from_now_on(reranker: CalibratedReranker) -> CalibratedReranker:
+    """For one that was fitted with weights which stand for numbers of rows."""
+    counts = replace(reranker._model.genre_counts, weighting="count")
+    reranker._model = replace(reranker._model, genre_counts=counts)
+    return reranker.set_params(target_weights="count")

@@ -19,7 +19,7 @@ from pydantic import BaseModel, Field, PositiveInt, field_validator
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
-from sk_calib._reranker._estimator import CalibratedReranker
+from sk_calib._reranker._estimator import CalibratedReranker, counting_rows_from_now_on
 from sk_calib._utils._checks import check_integer
 from sk_calib._utils._objects import shallow_copy
 from sk_calib.integrations._adapting import check_reranker, history_for, with_length
@@ -90,7 +90,7 @@ class CalibratedRanker(Component[ItemList], Trainable):
         if reranker.random_state is None:  # without options.rng, this is LensKit's global one
             reranker.set_params(random_state=int(options.random_generator().integers(2**31)))
         rows = data.interaction_table(format="pandas", original_ids=True)
-        if reranker.target_weights == "count" and "count" in rows:
+        if has_counts := reranker.target_weights == "count" and "count" in rows:
             rows = rows.assign(**{_COUNTS: rows["count"].fillna(1)})
             reranker.set_params(target_weights=_COUNTS)
         history = history_for(
@@ -101,7 +101,8 @@ class CalibratedRanker(Component[ItemList], Trainable):
             rating=rows.get("rating"),
             timestamp=rows.get("timestamp"),
         )
-        self.reranker_ = reranker.fit(history)
+        reranker.fit(history)
+        self.reranker_ = counting_rows_from_now_on(reranker) if has_counts else reranker
         self._trained_rows = data.interactions().matrix(row_entity="user", col_entity="item")
 
     def __call__(self, query: QueryInput, items: ItemList, n: int | None = None) -> ItemList:
@@ -153,7 +154,11 @@ class CalibratedRanker(Component[ItemList], Trainable):
         given = query.history_items
         history = trained if given is None else self._weights(given)
         rows = self._weights(query.session_items) | history
-        if given is not None and self._field == "count" and given.field("count") is None:
+        if (
+            given is not None
+            and self.reranker_.target_weights == "count"
+            and given.field("count") is None
+        ):
             has_trained = trained.keys() <= history.keys()  # bare ids dispute no count
         else:
             has_trained = trained.items() <= history.items()
@@ -161,18 +166,12 @@ class CalibratedRanker(Component[ItemList], Trainable):
             return user, {item: weight for item, weight in rows.items() if item not in trained}
         return None, rows
 
-    @property
-    def _field(self) -> str:
-        """The field of a history that weighs its items."""
-        name = self.reranker_.target_weights
-        return "count" if name == _COUNTS else name
-
     def _weights(self, items: ItemList | None) -> dict[Any, float]:
         if items is None:
             return {}
-        given = items.field(self._field)
+        given = items.field(self.reranker_.target_weights)
         weights = np.ones(len(items)) if given is None else given.astype(np.float32)
-        if self._field == "count":
+        if self.reranker_.target_weights == "count":
             weights[np.isnan(weights)] = 1  # as LensKit reads a missing count
         sums: dict[Any, float] = {}
         for item, weight in zip(items.ids().tolist(), weights.tolist(), strict=True):

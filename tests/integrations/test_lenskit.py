@@ -267,6 +267,10 @@ def test_a_count_weighs_its_row(counts):
     assert ranker.reranker_.targets_.loc[1, ["Drama", "Comedy"]].tolist() == pytest.approx(
         [0.01, 0.99]
     )
+    more = pickle.loads(pickle.dumps(ranker.reranker_)).partial_fit(
+        pd.DataFrame({"user_id": 1, "item_id": [1] * 100})
+    )
+    assert more.targets_.loc[1, "Comedy"] == pytest.approx(0.495)
     items = ItemList([2, 3, 6, 7], scores=[4.0, 3, 2, 1])
     looked_up = ItemList([1, 5], count=np.array([1, 99]))
     for history in None, looked_up, ItemList([1, 5]):
