@@ -33,7 +33,8 @@ def main() -> None:
     train, test = next(UserHoldout(random_state=0).split(data.interactions))
     history, held_out = data.interactions.iloc[train], data.interactions.iloc[test]
 
-    print(f"Training ALS on {len(history):,} ratings. The first run also compiles the solver.")
+    print(f"Training ALS on {len(history):,} ratings, with a fifth held out to judge accuracy.")
+    print("The first run also compiles the solver.")
     pipe = make_pipeline(ALSRecommender(random_state=0), CalibratedReranker(data.items))
     targets = pipe.fit(history)[-1].targets_
     # The strength takes effect without a new fit, and 0 gives the base lists.

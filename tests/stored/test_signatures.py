@@ -28,4 +28,4 @@ def test_a_released_signature_only_gains_optional_parameters(name, released):
         assert [each for each in released if each not in today] == []
         assert positional(today)[: len(positional(released))] == positional(released)
         added = [each for each in today if each not in released and each[1] != "VAR_KEYWORD"]
-    assert [each for each in added if each[2] is None] == []
+        assert [each for each in added if each[2] is None] == []
