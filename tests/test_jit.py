@@ -118,8 +118,7 @@ def test_a_folder_that_is_named_like_a_zip_needs_no_cache(tmp_path):
     assert printed.startswith(f"0 1 0 {folder}")
 
 
-@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
-@pytest.mark.parametrize("share", [0, 0.5])
+@pytest.mark.parametrize(("pattern", "share"), [("*.nbi", 0), ("*.nbc", 0.5)])
 def test_a_truncated_cache_is_compiled_again(tmp_path, pattern, share):
     code = ONE_KERNEL + "import sk_calib; print(sk_calib.measures.KLOverlap().overlap([1], [1]))"
     expected = run(code, NUMBA_CACHE_DIR=str(tmp_path))

@@ -143,7 +143,9 @@ class Catalog:
             separator=self.separator or (entries.separator if self.separator == "" else None),
             first_widths=self.first_widths or self._widths,
         )
-        # So that the next request does not wait for all rows to be prepared again.
+        if self._extended is None and "for_solvers" not in vars(self):
+            return grown, rows
+        # It is in use, so the next request must not wait for all rows to be prepared again.
         changed, shares = np.append(rows, len(items)), grown._emphasised(shares)
         parts = shares.indptr, shares.indices, shares.data
         return replace(

@@ -52,12 +52,10 @@ class FittedModel:
         return UserTargets.of(self.genre_counts.plain(), self.catalog.with_weights(None))
 
     def prepared(self) -> "FittedModel":
-        """Itself, with what a request needs worked out, so that none has to wait for that."""
-        users, items = self.targets.counts.users, self.catalog.items
+        """Itself, with the users' tables built, so that no request has to wait for them."""
+        users = self.targets.counts.users
         for id_ in users.ids[:1].tolist():
             users.position(id_, "users")
-        items.find_few(items.ids[:2])
-        _ = self.catalog.for_solvers
         return self
 
     def with_rows(

@@ -31,6 +31,8 @@ def warm_up(engine: Engine) -> None:
 
     say("the model's look-up tables")
     check_item_values(engine.rules, model.prepared().item_columns, model.catalog)
+    model.catalog.items.find_few(model.catalog.items.ids[:2])
+    _ = model.catalog.for_solvers
     quiet = replace(settings, weights=settings.weights[:3], n_jobs=1, verbose=False)
     toy = Engine(_toy_model(), quiet)
     caps = AtMost(1, dict(enumerate("aabbc")), within=2), AtLeast(1, {4})
