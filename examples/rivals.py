@@ -6,6 +6,8 @@ Each has an objective of its own, so it ignores `measure` and `position_weights`
 `calibration` on its own scale. docs/results.md compares them with the built-in solvers.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -15,7 +17,17 @@ from sk_calib.solvers import DenseProblem, Solver
 SMOOTHING = 0.01  # Steck's alpha
 
 
-class SteckGreedy(Solver):
+class ManyAtOnce(Solver):
+    """A solver whose `choose_many` serves many users, and so also one."""
+
+    choose_many: Callable[..., np.ndarray]
+
+    def choose(self, problem: DenseProblem) -> np.ndarray:
+        batch = sp.csr_array(problem.genres), problem.target[None], problem.relevance[None]
+        return self.choose_many(*batch, problem.calibration, len(problem.weights))[0]
+
+
+class SteckGreedy(ManyAtOnce):
     """Steck, "Calibrated Recommendations" (RecSys 2018).
 
     Each step adds the candidate that is best for ``(1 - c) * sum of scores - c * KL``, where all
@@ -32,10 +44,6 @@ class SteckGreedy(Solver):
 
     def strength_at(self, rank: int, calibration: float) -> float:
         return calibration
-
-    def choose(self, problem: DenseProblem) -> np.ndarray:
-        batch = sp.csr_array(problem.genres), problem.target[None], problem.relevance[None]
-        return self.choose_many(*batch, problem.calibration, len(problem.weights))[0]
 
     def choose_many(
         self,
@@ -81,17 +89,13 @@ class LeapRec(SteckGreedy):
         return calibration ** (1 / rank)
 
 
-class MMR(Solver):
+class MMR(ManyAtOnce):
     """Maximal marginal relevance (Carbonell and Goldstein, 1998), on the genre vectors.
 
     Each step adds the candidate that is best for ``(1 - c) * score - c * similarity``, which is
     its highest cosine with a listed item. An item without a genre resembles nothing. MMR makes a
     list varied, and never looks at the user's target.
     """
-
-    def choose(self, problem: DenseProblem) -> np.ndarray:
-        batch = sp.csr_array(problem.genres), problem.target[None], problem.relevance[None]
-        return self.choose_many(*batch, problem.calibration, len(problem.weights))[0]
 
     def choose_many(
         self,
